@@ -1,0 +1,5 @@
+"""Two-class data sets for `jaxbandit.games.Logistic`."""
+
+from ._load import load
+
+__all__ = ["load"]
