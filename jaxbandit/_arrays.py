@@ -1,0 +1,104 @@
+"""Checked conversion of users' numbers, and the choice between NumPy and JAX for them."""
+
+import difflib
+import numbers
+from collections.abc import Collection
+from typing import Any, Literal, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+# NumPy on the host and JAX under a transformation, which no single static type describes.
+Array: TypeAlias = Any
+
+
+def is_traced(*values: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def namespace(*values: Any) -> Any:
+    """NumPy for host data, which keeps float64 and compiles nothing; otherwise `jax.numpy`."""
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values)) else np
+
+
+def real_array(
+    name: str,
+    value: Any,
+    ndim: Collection[int],
+    shape_hint: str = "a number",
+    sign: Literal["positive", "non-negative"] | None = None,
+) -> Array:
+    """A finite float64 copy of `value`. Traced values have only their rank checked."""
+    traced = is_traced(value)
+    array = jnp.asarray(value) * 1.0 if traced else _to_float64(name, value, shape_hint)
+    if array.ndim not in ndim or array.size == 0:
+        raise ValueError(f"{name} has shape {array.shape}; it must be {shape_hint}.")
+    if traced:
+        return array
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity; every value must be finite.")
+    lowest = array.min()
+    if (sign == "positive" and lowest <= 0) or (sign == "non-negative" and lowest < 0):
+        raise ValueError(f"{name} must be {sign}, but holds {lowest:g}.")
+    return array
+
+
+def _to_float64(name: str, value: Any, shape_hint: str) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+        if value is None or array.dtype.kind not in "biufO":
+            raise TypeError
+        return array.astype(np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be {shape_hint}, but is {value!r:.60}.") from None
+
+
+def positive_number(name: str, value: Any) -> Array:
+    return real_array(name, value, [0], sign="positive")
+
+
+def one_or_each(
+    name: str,
+    value: Any,
+    count: int,
+    each: str = "player",
+    sign: Literal["positive", "non-negative"] | None = "positive",
+) -> Array:
+    """One number for all, or `count` of them."""
+    hint = f"a number, or {count} numbers with one for each {each}"
+    array = real_array(name, value, [0, 1], hint, sign)
+    if array.shape not in [(), (count,)]:
+        raise ValueError(f"{name} has shape {array.shape}; it must be {hint}.")
+    return array
+
+
+def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    """An integer in range. Floats such as 1e6 are accepted when they are whole."""
+    if isinstance(value, np.ndarray | jax.Array) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        raise ValueError(f"{name} must be a whole number, but is {value!r}.")
+    number = int(value)  # pyright: ignore[reportArgumentType]
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, but is {number}.")
+    if most is not None and number > most:
+        raise ValueError(f"{name} must be at most {most:,}, but is {number:,}.")
+    return number
+
+
+def float_dtype(dtype: Any) -> np.dtype:
+    """float32 or float64, from any spelling of them."""
+    try:
+        if (chosen := np.dtype(dtype)) in (np.float32, np.float64):
+            return chosen
+    except TypeError:
+        pass
+    raise ValueError(f"dtype must be 'float64' or 'float32', but is {dtype!r}.")
+
+
+def suggestion(word: str, valid: Collection[str]) -> str:
+    """The end of an error message about a misspelt name."""
+    nearest = difflib.get_close_matches(word, valid, n=1, cutoff=0.0)
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}The choices are: {', '.join(valid)}."

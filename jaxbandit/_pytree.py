@@ -1,0 +1,117 @@
+"""Frozen dataclasses that are pytrees, with their numbers as leaves."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self, TypeVar, dataclass_transform
+
+import jax
+import numpy as np
+
+Tree = TypeVar("Tree")
+
+
+def static(*, default: Any = dataclasses.MISSING, init: bool = True, repr: bool = True) -> Any:
+    """Mark a field that shapes the compiled program, such as a dimension."""
+    return dataclasses.field(default=default, init=init, repr=repr, metadata={"static": True})
+
+
+def _cannot_be_traced(value: object) -> bool:
+    if isinstance(value, bool | str):
+        return True
+    return callable(value) and jax.tree_util.all_leaves([value])
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(static, dataclasses.field))
+class Module:
+    """Subclasses become frozen dataclasses and pytrees.
+
+    Booleans, strings, plain functions and `static` fields are part of the structure. JAX rebuilds
+    an instance without `__init__`, so `__post_init__` is free to validate.
+    """
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+        jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
+
+    def _flatten(self) -> tuple[list[tuple[Any, Any]], Any]:
+        children, names, fixed = [], [], []
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if field.metadata.get("static") or _cannot_be_traced(value):
+                fixed.append((field.name, value))
+            else:
+                names.append(field.name)
+                children.append((jax.tree_util.GetAttrKey(field.name), value))
+        return children, (tuple(names), tuple(fixed))
+
+    @classmethod
+    def _unflatten(cls, structure: Any, children: Iterable[Any]) -> Self:
+        names, fixed = structure
+        module = object.__new__(cls)
+        module._set(**dict(fixed), **dict(zip(names, children, strict=True)))
+        return module
+
+    def _set(self, **values: Any) -> None:
+        self.__dict__.update(values)
+
+    def _with(self, **values: Any) -> Self:
+        """A copy with some fields changed and no validation."""
+        module = object.__new__(type(self))
+        module._set(**(self.__dict__ | values))
+        return module
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{field.name}={_brief(value)}"
+            for field in dataclasses.fields(self)
+            if field.repr
+            and (value := getattr(self, field.name)) is not None
+            and value is not False
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        return f"{value:g}" if value.ndim == 0 else f"<array {'x'.join(map(str, value.shape))}>"
+    return getattr(value, "__name__", None) or repr(value)
+
+
+def layout(tree: Any) -> tuple[Any, ...]:
+    """Equal for two pytrees exactly when they can be stacked."""
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, *map(np.shape, leaves)
+
+
+def stack(trees: Sequence[Tree]) -> Tree:
+    """Stack like pytrees on the host, along a new first axis."""
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+
+
+def cast(tree: Tree, dtype: Any) -> Tree:
+    """Give every floating-point leaf the precision `dtype`."""
+
+    def convert(leaf: Any) -> Any:
+        leaf = leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf)
+        return leaf.astype(dtype, copy=False) if leaf.dtype.kind == "f" else leaf
+
+    return jax.tree.map(convert, tree)
+
+
+def select(condition: Any, if_true: Tree, if_false: Tree) -> Tree:
+    """`where` over whole pytrees."""
+    return jax.tree.map(lambda a, b: jax.numpy.where(condition, a, b), if_true, if_false)
+
+
+def _name(prefix: str, path: Any) -> str:
+    return "/".join([prefix, *(jax.tree_util.keystr([key], simple=True) for key in path)])
+
+
+def to_arrays(tree: Any, prefix: str) -> dict[str, np.ndarray]:
+    """The leaves by name, such as "carry/teams/0/state/x"."""
+    return {_name(prefix, path): np.asarray(leaf) for path, leaf in jax.tree.leaves_with_path(tree)}
+
+
+def from_arrays(like: Tree, arrays: Mapping[str, np.ndarray], prefix: str) -> Tree:
+    """Undo `to_arrays`, given a pytree of the same structure."""
+    return jax.tree.map_with_path(lambda path, _: arrays[_name(prefix, path)], like)

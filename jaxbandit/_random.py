@@ -1,0 +1,82 @@
+"""Counter-based random numbers: a pure function of (key, purpose, round, position).
+
+A Threefry call for each player costs more than the rest of a round on CPU. So Threefry runs once a
+trial to key a two-multiply integer hash, which XLA fuses into the arithmetic that uses it.
+"""
+
+import enum
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxbandit._arrays import Array
+
+
+class Purpose(enum.IntEnum):
+    """Draws for different purposes are independent. Stored runs depend on these values."""
+
+    DIRECTION = 0
+    KEY = 1
+    NOISE = 2
+    SECOND_NOISE = 3
+    DELAY = 4
+    UPDATE = 5
+
+
+def _mix(word: Array, middle: Array = 0) -> Array:
+    """A bijection of 32-bit words, with the multipliers from Wellons's hash prospector."""
+    word = (word ^ (word >> 16)) * np.uint32(0x21F0AAAD) + middle
+    word = (word ^ (word >> 15)) * np.uint32(0x735A2D97)
+    return word ^ (word >> 15)
+
+
+def trial_words(seed: int, trial: int) -> np.ndarray:
+    """The four words that key one trial."""
+    return np.random.SeedSequence(seed, spawn_key=(trial,)).generate_state(4)
+
+
+def salts(words: Array, positions: Array) -> Array:
+    """A distinct word for each position, which stays the same for a whole trial."""
+    return _mix(_mix(positions + words[0]) ^ words[1])
+
+
+class Stream(NamedTuple):
+    """The draws of one round."""
+
+    words: Array  # (4,) uint32
+    count: Array  # () uint32, the round
+
+    def _round_words(self, purpose: Purpose) -> tuple[Array, Array]:
+        tag = np.uint32(0x9E3779B9 * purpose % 2**32)
+        first, second = self.words[2], self.words[3]
+        return _mix(self.count + first, second + tag), _mix(self.count ^ second, first + tag)
+
+    def bits(self, purpose: Purpose, salt: Array) -> Array:
+        outer, middle = self._round_words(purpose)
+        return _mix(salt ^ outer, middle)
+
+    def uniform(self, purpose: Purpose, salt: Array) -> Array:
+        """float32 on (-1, 1), exactly symmetric and never 0."""
+        cell = (self.bits(purpose, salt) >> 9).astype(jnp.int32).astype(jnp.float32)
+        return (cell + 0.5) * 2.0**-22 - 1
+
+    def normal(self, purpose: Purpose, salt: Array) -> Array:
+        """Standard normal in float32; its 23 bits end the tails at 5.3."""
+        return math.sqrt(2) * lax.erf_inv(self.uniform(purpose, salt))
+
+    def direction(self, salt: Array, dtype: Any) -> Array:
+        """Uniform on the unit sphere, with one coordinate for each salt."""
+        if salt.shape == (1,):
+            negative = self.bits(Purpose.DIRECTION, salt).astype(jnp.int32) < 0
+            return jnp.where(negative, dtype.type(-1), dtype.type(1))
+        point = self.normal(Purpose.DIRECTION, salt).astype(dtype)
+        return point * (1 / jnp.sqrt(jnp.sum(point * point)))
+
+    def key(self, purpose: Purpose, salt: Array) -> Array:
+        """A JAX key, for users' code."""
+        data = jnp.stack([self.bits(purpose, salt), self._round_words(purpose)[0]])
+        return jax.random.wrap_key_data(data, impl="threefry2x32")

@@ -1,0 +1,217 @@
+"""The checked description of a run: what all trials share, and what each has for itself."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import jax
+import numpy as np
+
+from jaxbandit._arrays import Array, is_traced, namespace, one_or_each, real_array
+from jaxbandit._pytree import Module, layout, static
+from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit.feedback import Delay, _Noise
+from jaxbandit.games import Game
+from jaxbandit.learners import Learner, Player
+from jaxbandit.metrics import Regret, _Function, _Metric
+from jaxbandit.sets._product import Product, positions_by_label
+
+# A failure is stored in 32 bits, as 4 × round + cause.
+MOST_ROUNDS = 10**9
+_DEFAULT_RECORDS = 200
+
+
+class Instance(NamedTuple):
+    """One trial's game, with the constants worked out once."""
+
+    game: Game
+    start: Array  # (players, dim)
+    beta: Array | None
+    weights: Array
+    reward_bound: Array | None
+
+    @classmethod
+    def of(cls, game: Game, start: Any) -> Self:
+        return cls(
+            game, checked_start(game._sets, start), game.beta, game.weights, game.reward_bound
+        )
+
+
+class Rules(Module):
+    """What is the same in every trial."""
+
+    learners: tuple[Learner, ...]  # The distinct ones.
+    assignment: tuple[int, ...] | None = static()  # Each player's index into them, if several.
+    noise: _Noise | None
+    delay: Delay | None
+    update_probability: Array | None
+    metrics: dict[str, _Metric]
+    horizon: Array | None
+    reward_ceiling: Array | None  # The largest |reward| that any trial can see.
+
+    @classmethod
+    def of(
+        cls,
+        instances: Sequence[Instance],
+        learner: Learner | Sequence[Learner],
+        rounds: int,
+        *,
+        noise: Any,
+        delay: Any,
+        update_probability: Any,
+        metrics: Any,
+    ) -> Self:
+        game = instances[0].game
+        players = game.shape[0]
+        if noise is not None and not isinstance(noise, _Noise):
+            raise TypeError(
+                f"noise must be like jaxbandit.feedback.Uniform(0.1), not {noise!r:.60}."
+            )
+        ceiling = None
+        if instances[0].reward_bound is not None:
+            bounds = [instance.reward_bound for instance in instances]
+            ceiling = namespace(bounds).stack(bounds).max() + (noise._ceiling if noise else 0)
+        rules = cls(
+            *_distinct_learners(learner, players),
+            noise=noise and noise._checked(game.shape),
+            delay=_checked_delay(delay, players),
+            update_probability=_checked_probability(update_probability, players),
+            metrics=_checked_metrics(metrics, game, rounds),
+            horizon=np.float64(rounds) if game._online else None,
+            reward_ceiling=ceiling,
+        )
+        sets = game._sets
+        for instance in instances:
+            for each in rules.learners:
+                each._check(rules.player(instance, sets, 0))
+        return rules
+
+    def teams(self, sets: Product) -> tuple[Product, list[Learner]]:
+        """The players regrouped so that each group has one learner, and those learners."""
+        if (assignment := self.assignment) is None:
+            return sets, [self.learners[0]] * len(sets.groups)
+        teams = tuple(
+            group.subset(positions)
+            for group in sets.groups
+            for positions in positions_by_label(assignment[member] for member in group.members)
+        )
+        return Product(teams), [self.learners[assignment[team.members[0]]] for team in teams]
+
+    def player(self, instance: Instance, sets: Product, index: int) -> Player:
+        """What the members of a group are told. Its set and weight may differ by member."""
+        group, weights, bound = sets.groups[index], instance.weights, instance.reward_bound
+        return Player(
+            group.action_set,
+            sets.freedom,
+            instance.beta,
+            weights[group.rows] if np.ndim(weights) else weights,
+            bound if bound is None or self.noise is None else bound + self.noise._sigma,
+            self.horizon,
+            self.reward_ceiling,
+            self.delay._longest if self.delay else 0,
+        )
+
+
+def checked_start(sets: Product, start: Any) -> Array:
+    """A profile strictly inside the sets."""
+    if start is None:
+        return sets.centre
+    hint = f"a number, or an array that broadcasts to (players, dim) = {sets.shape}"
+    start = real_array("start", start, [0, 1, 2], hint)
+    if sets.dim == 1 and start.ndim == 1:
+        start = start[:, None]
+    try:
+        start = namespace(start).broadcast_to(start, sets.shape)
+    except ValueError:
+        raise ValueError(f"start has shape {start.shape}; it must be {hint}.") from None
+    start = sets.join([group.take(start) for group in sets.groups])
+    if is_traced(start, sets):
+        return start
+    with jax.ensure_compile_time_eval():
+        outside = np.flatnonzero(~sets.contains(start, strictly=True))
+    if outside.size:
+        raise ValueError(
+            f"start is outside player {outside[0]}'s action set, or on its boundary: "
+            f"{start[outside[0]]}. Choose a point strictly inside, or None for the centre."
+        )
+    return start
+
+
+def recorded_rounds(record: Any, rounds: int) -> np.ndarray:
+    """Increasing rounds from 1 to `rounds`."""
+    if record is None:
+        if rounds <= _DEFAULT_RECORDS:
+            return np.arange(1, rounds + 1)
+        # Early log-spaced rounds coincide, so ask for more until enough are distinct.
+        count = _DEFAULT_RECORDS
+        while len(chosen := np.unique(np.geomspace(1, rounds, count).round())) < _DEFAULT_RECORDS:
+            count += count // 16
+        return chosen.astype(np.int64)
+    chosen = np.unique(real_array("record", record, [1], "a list of rounds, such as [10, 100]"))
+    if (odd := chosen[(chosen % 1 != 0) | (chosen < 1) | (chosen > rounds)]).size:
+        raise ValueError(f"record must hold whole rounds from 1 to {rounds}, but holds {odd[0]:g}.")
+    return chosen.astype(np.int64)
+
+
+def _distinct_learners(
+    given: Any, players: int
+) -> tuple[tuple[Learner, ...], tuple[int, ...] | None]:
+    if isinstance(given, Learner):
+        return (given,), None
+    if not isinstance(given, Sequence) or not all(isinstance(each, Learner) for each in given):
+        raise TypeError(
+            "learner must be a learner such as jaxbandit.learners.Adaptive(), with its brackets, "
+            f"or a list with one for each player, but is {given!r:.80}."
+        )
+    if len(given) != players:
+        raise ValueError(f"There are {len(given)} learners for {players} players; give one each.")
+
+    def identity(learner: Learner) -> tuple[Any, ...]:
+        leaves = jax.tree.leaves(learner)
+        return layout(learner), *(id(x) if is_traced(x) else np.array(x).tobytes() for x in leaves)
+
+    alike = positions_by_label(map(identity, given))
+    index = {player: which for which, members in enumerate(alike) for player in members}
+    return tuple(given[members[0]] for members in alike), tuple(
+        map(index.__getitem__, range(players))
+    )
+
+
+def _checked_delay(delay: Any, players: int) -> Delay | None:
+    if delay is None:
+        return None
+    if not isinstance(delay, Delay):
+        raise TypeError(f"delay must be like jaxbandit.feedback.Delay(5), not {delay!r:.60}.")
+    one_or_each("The delay", delay.rounds, players, sign=None)
+    return delay
+
+
+def _checked_probability(probability: Any, players: int) -> Array | None:
+    if probability is None:
+        return None
+    probability = one_or_each("update_probability", probability, players, sign="non-negative")
+    if not is_traced(probability) and probability.max() > 1:
+        raise ValueError(f"update_probability must be at most 1, but holds {probability.max():g}.")
+    return probability
+
+
+def _checked_metrics(given: Any, game: Game, rounds: int) -> dict[str, _Metric]:
+    if given is None:
+        given = {"regret": Regret()} if game._online else {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise TypeError(
+            'metrics must map names to metrics, as in {"regret": jaxbandit.metrics.Regret()}, '
+            f"but is {given!r:.60}."
+        )
+    checked: dict[str, _Metric] = {}
+    for name, metric in given.items():
+        if name in ("trial", "round", "error"):
+            raise ValueError(f"The name {name!r} is taken in results; give the metric another.")
+        if isinstance(metric, type):
+            raise TypeError(f"The metric {name!r} lacks its brackets: write {metric.__name__}().")
+        if not isinstance(metric, _Metric):
+            label = f"The metric {name!r}, a function of (game, actions),"
+            metric = _Function(
+                metric, fingerprint(label, metric, game, spec(*game.shape), returns=None)
+            )
+        checked[name] = metric._sized(game, rounds)
+    return checked

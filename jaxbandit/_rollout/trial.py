@@ -1,0 +1,258 @@
+"""One trial: its state, its round, and the scan over its rounds."""
+
+import enum
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxbandit._arrays import Array
+from jaxbandit._pytree import select
+from jaxbandit._random import Purpose, Stream, salts
+from jaxbandit._rollout.inbox import Inbox, deliver, empty_inbox, post
+from jaxbandit._rollout.rules import Instance, Rules
+from jaxbandit.learners import Learner, Player, Round
+from jaxbandit.learners._mirror import decrement_limit
+
+NO_FAILURE = np.uint32(2**32 - 1)
+
+
+class Cause(enum.IntEnum):
+    """Why a trial failed. Within one round, a lower code comes earlier."""
+
+    NONE = 0
+    ACTION = 1
+    REWARD = 2
+    PROX = 3
+
+
+class Seat(NamedTuple):
+    """One player's part of the state. Stored checkpoints depend on these names."""
+
+    state: Any  # The learner's.
+    inbox: Inbox | None
+    failure: Array  # () uint32, 4 × round + cause of the first one
+
+
+class Carry(NamedTuple):
+    teams: tuple[Seat, ...]  # Every leaf has a leading axis over the team's members.
+    played: Array  # (players, dim), in the last round
+    tallies: dict[str, Any]  # The metrics' own.
+
+
+class Team(NamedTuple):
+    """Players with like sets and one learner."""
+
+    learner: Learner
+    player: Player
+    rows: slice | np.ndarray
+    salts: Array  # (members, freedom) uint32
+
+    def map(self, function: Callable[..., Any], *by_member: Any) -> Any:
+        """Apply `function(player, salt, *one member's values)` to every member."""
+        axes = jax.tree.map(lambda _: None, self.player)._with(
+            action_set=self.player.action_set._player_axes(),
+            weight=0 if np.ndim(self.player.weight) else None,
+        )
+        mapped = jax.vmap(function, (axes, 0, *[0] * len(by_member)))
+        return mapped(self.player, self.salts, *by_member)
+
+
+class Trial:
+    """The pure functions of one trial. Build it under a JAX transformation."""
+
+    def __init__(self, rules: Rules, instance: Instance, words: Array) -> None:
+        self.rules, self.instance, self.words = rules, instance, words
+        self.sets, learners = rules.teams(instance.game._sets)
+        positions = jnp.arange(self.sets.players * self.sets.dim, dtype=jnp.uint32)
+        self.salts = salts(words, positions.reshape(self.sets.shape))
+        self.teams = [
+            Team(
+                learner,
+                rules.player(instance, self.sets, index),
+                group.rows,
+                self.salts[group.rows, : group.action_set.freedom],
+            )
+            for index, (group, learner) in enumerate(zip(self.sets.groups, learners, strict=True))
+        ]
+
+    def start(self) -> Carry:
+        start = jnp.asarray(self.instance.start, float)
+        seats = tuple(
+            team.map(lambda *args, team=team: self._seat(team.learner, *args), group.take(start))
+            for team, group in zip(self.teams, self.sets.groups, strict=True)
+        )
+        game = self.instance.game
+        return Carry(seats, start, {name: m._start(game) for name, m in self.rules.metrics.items()})
+
+    def _seat(self, learner: Learner, player: Player, salt: Array, start: Array) -> Seat:
+        # Python numbers in a state are weakly typed, which would compile the run a second time.
+        state = jax.tree.map(_strongly_typed, learner.init(player, start))
+        inbox = None
+        if self.rules.delay:
+            _, memo = learner.act(player, state, self._now(jnp.int32(1), salt))
+            shapes = {"reward": (), "two_rewards": (2,), "gradient": start.shape}
+            inbox = empty_inbox(self.rules.delay, (memo, jnp.zeros(shapes[learner.observes])))
+        return Seat(state, inbox, jnp.asarray(NO_FAILURE))
+
+    def _stream(self, t: Array) -> Stream:
+        return Stream(self.words, t.astype(jnp.uint32))
+
+    def _now(self, t: Array, salt: Array) -> Round:
+        return Round(t.astype(float), self._stream(t), salt)
+
+    def play(self, t: Array, carry: Carry) -> Carry:
+        """Round t: everyone acts, the game pays, everyone learns."""
+        rules, game, stream = self.rules, self.instance.game._at(t), self._stream(t)
+        moves = [
+            self._act(team, seat, t) for team, seat in zip(self.teams, carry.teams, strict=True)
+        ]
+        wanted = {team.learner.observes for team in self.teams}
+
+        def query(which: int, purpose: Purpose) -> tuple[Array, Array, Array]:
+            actions = self.sets.join([queries[:, which] for queries, _ in moves])
+            rewards = seen = game.rewards(actions)
+            if rules.noise:
+                seen = rewards + rules.noise._draw(stream, purpose, self.salts[:, 0], actions)
+            return actions, rewards, seen
+
+        played, rewards, seen = query(0, Purpose.NOISE)
+        feedback = {"reward": seen}
+        if "two_rewards" in wanted:
+            feedback["two_rewards"] = jnp.stack([seen, query(-1, Purpose.SECOND_NOISE)[2]], axis=1)
+        if "gradient" in wanted:
+            feedback["gradient"] = game._gradients(played)
+        listening = wait = None
+        if rules.update_probability is not None:
+            draw = stream.uniform(Purpose.UPDATE, self.salts[:, 0]).astype(float)
+            listening = draw < 2 * rules.update_probability - 1
+        if rules.delay:
+            wait = jnp.broadcast_to(rules.delay._draw(stream, self.salts[:, 0]), self.sets.players)
+
+        seats = []
+        for team, seat, move in zip(self.teams, carry.teams, moves, strict=True):
+            received = feedback[team.learner.observes], listening, wait
+            seats.append(
+                self._learn(
+                    team, seat, t, move, jax.tree.map(lambda x, team=team: x[team.rows], received)
+                )
+            )
+        tallies = {
+            name: metric._observe(carry.tallies[name], self.instance.game, played, rewards, t)
+            for name, metric in rules.metrics.items()
+        }
+        return Carry(tuple(seats), played, tallies)
+
+    def _act(self, team: Team, seats: Seat, t: Array) -> tuple[Array, Any]:
+        """The members' queries, (members, 1 or 2, dim), and their memos."""
+
+        def act(player: Player, salt: Array, state: Any) -> tuple[Array, Any]:
+            action, memo = team.learner.act(player, state, self._now(t, salt))
+            dim = player.action_set.dim
+            expected = (2, dim) if team.learner.observes == "two_rewards" else (dim,)
+            if jnp.shape(action) != expected:
+                raise ValueError(
+                    f"{type(team.learner).__name__}.act must return an action of shape {expected}, "
+                    f"but returned shape {jnp.shape(action)}."
+                )
+            return action.astype(float).reshape(-1, dim), memo
+
+        return team.map(act, seats.state)
+
+    def _learn(self, team: Team, seats: Seat, t: Array, moves: Any, received: Any) -> Seat:
+        learner, delay = team.learner, self.rules.delay
+
+        def learn(player: Player, salt: Array, seat: Seat, move: Any, received: Any) -> Seat:
+            (queries, memo), (reward, listening, wait) = move, received
+            if learner.observes == "gradient":
+                reward = reward[: player.action_set.dim]
+
+            def update(state: Any, message: Any) -> Any:
+                return learner.update(player, state, self._now(t, salt), *message)
+
+            if delay and seat.inbox:
+                inbox = post(seat.inbox, (memo, reward), t, wait)
+                state = deliver(inbox, delay, t, seat.state, update)
+            else:
+                inbox, state = None, update(seat.state, (memo, reward))
+            if listening is not None:
+                state = select(listening, state, seat.state)
+            failure = _failure(t, player, queries, reward, learner._decrement(state))
+            return Seat(state, inbox, jnp.minimum(seat.failure, failure))
+
+        return team.map(learn, seats, moves, received)
+
+    def scan(
+        self,
+        carry: Carry,
+        done: Array,
+        stops: Array,
+        measured: Array,
+        extra: Callable[[Array], dict[str, Array]],
+    ) -> tuple[Carry, Any]:
+        """Play from round `done` + 1 through each of `stops`, recording where `measured` is set.
+
+        One scan step covers the rounds up to the next stop, so memory follows the records.
+        A record is the metrics and `extra(the actions played)`.
+        """
+
+        def record(carry: Carry, t: Array) -> Any:
+            metrics = {
+                name: metric._measure(carry.tallies[name], self.instance.game, carry.played, t)
+                for name, metric in self.rules.metrics.items()
+            }
+            return metrics, extra(carry.played)
+
+        def reach(position: tuple[Carry, Array], stop: tuple[Array, Array]) -> tuple[Any, Any]:
+            (carry, done), (t, wanted) = position, stop
+            carry = lax.fori_loop(done + 1, t + 1, self.play, carry)
+            if not self.rules.metrics:
+                return (carry, t), record(carry, t)
+            blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(record, carry, t))
+            return (carry, t), lax.cond(wanted, record, lambda *_: blank, carry, t)
+
+        (carry, _), records = lax.scan(reach, (carry, done), (stops, measured))
+        return carry, records
+
+    def verdict(self, carry: Carry) -> "Verdict":
+        failures = self.sets.join([seat.failure for seat in carry.teams])
+        first, failed = failures.min(), failures.min() != NO_FAILURE
+        decrements = [
+            decrement.max()
+            for team, seat in zip(self.teams, carry.teams, strict=True)
+            if (decrement := team.learner._decrement(seat.state)) is not None
+        ]
+        return Verdict(
+            jnp.where(failed, first % 4, 0).astype(jnp.int32),
+            jnp.where(failed, first // 4, 0).astype(jnp.int32),
+            failures.argmin(),
+            jnp.stack(decrements).max() if decrements else jnp.zeros(()),
+        )
+
+
+class Verdict(NamedTuple):
+    cause: Array  # () a `Cause`
+    round: Array  # (), of the first failure; 0 if none
+    player: Array  # ()
+    decrement: Array  # (), the worst that any prox left
+
+
+def _strongly_typed(leaf: Any) -> Array:
+    leaf = jnp.asarray(leaf)
+    return leaf.astype(leaf.dtype) if leaf.weak_type else leaf
+
+
+def _failure(
+    t: Array, player: Player, queries: Array, reward: Array, decrement: Array | None
+) -> Array:
+    code = 4 * t.astype(jnp.uint32)
+    failure = NO_FAILURE
+    if decrement is not None:
+        solved = decrement <= decrement_limit(decrement.dtype)
+        failure = jnp.where(solved, failure, code + np.uint32(Cause.PROX))
+    failure = jnp.where(jnp.isfinite(reward).all(), failure, code + np.uint32(Cause.REWARD))
+    feasible = player.action_set.contains(queries).all()
+    return jnp.where(feasible, failure, code + np.uint32(Cause.ACTION))

@@ -1,0 +1,54 @@
+"""Turn a trial's status into an error on the host."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxbandit._rollout.trial import Cause, Verdict
+from jaxbandit._simulate.job import Job
+from jaxbandit._simulate.result import Result
+
+_EXPLANATIONS = {
+    Cause.ACTION: (
+        "the action was not finite or lay outside its set. Check that the step and radius are "
+        "positive and finite in every round. Your own learner must keep its actions in the set."
+    ),
+    Cause.REWARD: (
+        "the reward (or its gradient) was NaN or infinite. The rewards must be finite on the whole "
+        "action set; jaxbandit.diagnose(game) looks for a point where they are not."
+    ),
+    Cause.PROX: (
+        "the prox step did not converge. The step is too large, negative or not finite, or the "
+        "rewards exceed reward_bound. Lower the step, or raise the learner's newton_steps."
+    ),
+}
+
+
+class SimulationError(RuntimeError):
+    """A trial went wrong.
+
+    Attributes:
+        trial, round, player: where it first did.
+        cause: "action", "reward" or "prox".
+        partial: a `Result` for the sound rounds shortly before, or None if there were none.
+    """
+
+    trial: int
+    round: int
+    player: int
+    cause: str
+    partial: Result | None
+
+
+def raise_first_failure(job: Job, verdict: Verdict, partial: Callable[[], Result | None]) -> None:
+    if not (failed := np.flatnonzero(verdict.cause)).size:
+        return
+    first = failed[verdict.round[failed].argmin()]
+    cause, trial = Cause(verdict.cause[first]), job.trials[first]
+    round_, player = int(verdict.round[first]), int(verdict.player[first])
+    error = SimulationError(
+        f"In trial {trial}, round {round_}, player {player}: {_EXPLANATIONS[cause]}"
+    )
+    error.trial, error.round, error.player = trial, round_, player
+    error.cause, error.partial = cause.name.lower(), partial()
+    raise error

@@ -1,0 +1,34 @@
+"""A progress bar that stays out of short runs and of logs."""
+
+import sys
+import time
+from typing import Any, Self
+
+_QUIET_SECONDS = 2.0
+
+
+class ProgressBar:
+    """With `wanted=None`, appears after a while, and only in a terminal or a notebook."""
+
+    def __init__(self, total: int, wanted: bool | None) -> None:
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        wait = 0 if wanted else _QUIET_SECONDS if wanted is None and watched else float("inf")
+        self._total, self._due = total, time.monotonic() + wait
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def show(self, done: int) -> None:
+        if self._bar is not None:
+            self._bar.update(done - self._bar.n)
+        elif time.monotonic() >= self._due:
+            from tqdm import tqdm  # Short runs never pay for the import.
+
+            self._bar = tqdm(
+                total=self._total, initial=done, unit="round", unit_scale=True, leave=False
+            )

@@ -1,0 +1,90 @@
+"""The main entry point."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from jaxbandit._simulate.job import Job
+from jaxbandit._simulate.placement import Placement
+from jaxbandit._simulate.progress import ProgressBar
+from jaxbandit._simulate.result import Result
+from jaxbandit._simulate.run import Run
+from jaxbandit.games import Batch, Game
+from jaxbandit.learners import Learner
+
+
+def simulate(
+    game: Game | Batch,
+    learner: Learner | Sequence[Learner],
+    rounds: int = 20_000,
+    trials: int | None = None,
+    seed: int = 0,
+    *,
+    start: Any = None,
+    noise: Any = None,
+    delay: Any = None,
+    update_probability: Any = None,
+    record: Any = None,
+    keep_actions: bool = False,
+    metrics: Mapping[str, Any] | None = None,
+    dtype: Any = "float64",
+    devices: Sequence[Any] | None = None,
+    shard: Literal["trials", "players"] = "trials",
+    progress: bool | None = None,
+) -> Result:
+    """Let the players learn, in independent trials.
+
+    Ctrl-C returns the rounds done so far. A trial that plays an infeasible action, meets a reward
+    that is not finite or leaves a prox unconverged raises `SimulationError`.
+
+    Args:
+        game: one game for all trials, or a `games.Batch` with one for each.
+        learner: one for all players, or a list with one for each.
+        rounds: how many to play.
+        trials: None means 10, or the size of the batch.
+        seed: with the trial and the round, it fixes all randomness.
+        start: None for the analytic centre; else it is broadcast to (players, dim).
+        noise: such as `feedback.Uniform(0.1)`.
+        delay: such as `feedback.Delay(5)`.
+        update_probability: the chance that a player updates in a round; a number or (players,).
+            In other rounds it still plays, and ignores what arrives.
+        record: the rounds to record; None for about 200, log-spaced, the last included.
+        keep_actions: keep the actions of the recorded rounds, in `Result.played`.
+        metrics: names for `metrics.Regret()`, `metrics.NashGap()` or functions of (game, actions).
+            None records "regret" in online problems and nothing in games.
+        dtype: "float64" or "float32".
+        devices: None for all of `jax.devices()`.
+        shard: what to split over several devices. "players" is for Cournot and Kelly.
+        progress: None shows a bar for long runs in terminals and notebooks.
+
+    >>> from jaxbandit import games, learners
+    >>> result = simulate(games.Cournot.random(5), learners.Barrier(), rounds=100, trials=2)
+    >>> result.actions.shape, result.error.shape
+    ((2, 5, 1), (2, 100))
+    """
+    job = Job.of(
+        game,
+        learner,
+        rounds=rounds,
+        trials=trials,
+        seed=seed,
+        start=start,
+        noise=noise,
+        delay=delay,
+        update_probability=update_probability,
+        record=record,
+        keep_actions=keep_actions,
+        metrics=metrics,
+        dtype=dtype,
+    )
+    with Run(job, Placement(job, devices, shard)) as run, ProgressBar(job.rounds, progress) as bar:
+        try:
+            while run.done < job.rounds:
+                run.advance()
+                bar.show(run.done)
+        except KeyboardInterrupt:
+            if not run.done:
+                raise
+            message = f"Interrupted; the result holds {run.done:,} of {job.rounds:,} rounds."
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        return run.result(stopped_early=run.done < job.rounds)

@@ -1,0 +1,108 @@
+"""What a simulation returns."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxbandit._equilibrium import EquilibriumError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The outcome of `simulate`, in NumPy arrays.
+
+    Attributes:
+        actions: (trials, players, dim), the last played.
+        rounds: (records,), the recorded rounds.
+        metrics: each requested metric, (trials, records, ...).
+        decrement: (trials,), the worst Newton decrement that any prox left; 0 without a prox.
+        config: the game, learner, seed and other settings, in plain values.
+        interrupted: whether Ctrl-C ended the run early.
+        error_missing: why `error` is not available, or None if it is.
+    """
+
+    actions: np.ndarray
+    rounds: np.ndarray
+    metrics: dict[str, np.ndarray]
+    decrement: np.ndarray
+    config: dict[str, Any]
+    interrupted: bool = False
+    error_missing: str | None = None
+    _error: np.ndarray | None = None
+    _start_error: np.ndarray | None = None
+    _equilibrium: np.ndarray | None = None
+    _played: np.ndarray | None = None
+
+    def _against_equilibrium(self, values: np.ndarray | None) -> np.ndarray:
+        if values is None:
+            raise EquilibriumError(f"There is no error to report. {self.error_missing}")
+        return values
+
+    @property
+    def error(self) -> np.ndarray:
+        """(trials, records): ‖x̂ − x*‖ / (1 + ‖x*‖). Raises, saying why, if x* is not known."""
+        return self._against_equilibrium(self._error)
+
+    @property
+    def start_error(self) -> np.ndarray:
+        """(trials,): the same measure at the starting point."""
+        return self._against_equilibrium(self._start_error)
+
+    @property
+    def equilibrium(self) -> np.ndarray:
+        """(trials, players, dim): x*."""
+        return np.broadcast_to(self._against_equilibrium(self._equilibrium), self.actions.shape)
+
+    @property
+    def played(self) -> np.ndarray:
+        """(trials, records, players, dim): the actions in the recorded rounds."""
+        if self._played is None:
+            raise AttributeError("The actions were not kept; pass keep_actions=True to simulate.")
+        return self._played
+
+    @property
+    def queries(self) -> np.ndarray:
+        """(records,): the rewards that a player has asked for by each recorded round."""
+        return self.rounds * self.config["queries_per_round"]
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A row for each trial and recorded round. A metric of several values gets `name[i]`."""
+        import pandas as pd  # Slow to import, and most runs do not need it.
+
+        trials, records = len(self.actions), len(self.rounds)
+        columns = {
+            "trial": np.repeat(np.arange(trials), records),
+            "round": np.tile(self.rounds, trials),
+        }
+        measured = self.metrics if self._error is None else {"error": self._error, **self.metrics}
+        for name, values in measured.items():
+            indices = list(np.ndindex(values.shape[2:]))
+            for index in indices:
+                label = f"{name}{list(index)}" if len(indices) > 1 else name
+                columns[label] = values[:, :, *index].reshape(-1)
+        return pd.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        trials, players, dim = self.actions.shape
+        done = f"{self.config['rounds']:,} rounds"
+        if self.interrupted:
+            done = f"interrupted after {self.rounds[-1]:,} of {done}"
+        lines = [
+            f"Result: {self.config['learner']} on {self.config['game']}",
+            f"  {trials} trials, {players} players of dimension {dim}, {done}",
+        ]
+        if self._error is None:
+            lines.append(f"  error: missing. {self.error_missing}")
+        else:
+            last = self._error[:, -1]
+            lines.append(
+                f"  error: {self.start_error.mean():.3g} at the start, "
+                f"{last.mean():.3g} ± {last.std():.2g} in round {self.rounds[-1]:,}"
+            )
+        for name, values in self.metrics.items():
+            lines.append(f"  {name}: mean {values[:, -1].mean():.3g} in round {self.rounds[-1]:,}")
+        return "\n".join(lines)

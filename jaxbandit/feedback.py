@@ -1,0 +1,135 @@
+"""Imperfect feedback: noise on the rewards, and rewards that arrive late."""
+
+import abc
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._arrays import Array, real_array, whole_number
+from jaxbandit._pytree import Module, static
+from jaxbandit._random import Purpose, Stream
+from jaxbandit._user_functions import fingerprint, spec
+
+__all__ = ["Delay", "Gaussian", "StateDependent", "Uniform"]
+
+_LONGEST_DELAY = 10_000
+
+
+def _size(name: str, value: Any) -> Array:
+    return real_array(name, value, [0], sign="non-negative")
+
+
+class _Noise(Module, abc.ABC):
+    @abc.abstractmethod
+    def _draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+        """One value for each player."""
+
+    @property
+    @abc.abstractmethod
+    def _sigma(self) -> Array:
+        """σ in the theorem's step."""
+
+    @property
+    def _ceiling(self) -> Array:
+        """The largest possible draw."""
+        return self._sigma
+
+    def _checked(self, shape: tuple[int, int]) -> "_Noise":
+        return self
+
+
+class Uniform(_Noise):
+    """Independent noise, uniform on ±`half_width`. Default steps use σ = `half_width`."""
+
+    half_width: Array
+
+    def __post_init__(self) -> None:
+        self._set(half_width=_size("half_width", self.half_width))
+
+    def _draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+        return self.half_width * stream.uniform(purpose, salts).astype(actions.dtype)
+
+    @property
+    def _sigma(self) -> Array:
+        return self.half_width
+
+
+class Gaussian(_Noise):
+    """Independent normal noise. The theorem needs bounded noise, so it does not cover this.
+
+    Default steps use σ = 3 `std`.
+    """
+
+    std: Array
+
+    def __post_init__(self) -> None:
+        self._set(std=_size("std", self.std))
+
+    def _draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+        return self.std * stream.normal(purpose, salts).astype(actions.dtype)
+
+    @property
+    def _sigma(self) -> Array:
+        return 3 * self.std
+
+    @property
+    def _ceiling(self) -> Array:
+        return 6 * self.std
+
+
+class StateDependent(_Noise):
+    """Noise from the user's function, which may depend on the actions played.
+
+    Args:
+        function: maps a JAX key and the profile (players, dim) to (players,), with mean zero.
+        bound: σ, the most that any value can be in size.
+    """
+
+    function: Callable[[Array, Array], Array]
+    bound: Array
+    _program: str = static(default="", init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self._set(bound=_size("bound", self.bound))
+
+    def _draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+        return self.function(stream.key(purpose, salts[0]), actions).astype(actions.dtype)
+
+    @property
+    def _sigma(self) -> Array:
+        return self.bound
+
+    def _checked(self, shape: tuple[int, int]) -> _Noise:
+        def draw(actions: Array, word: Array) -> Array:
+            key = Stream(jnp.full(4, word), word).key(Purpose.NOISE, word)
+            return self.function(key, actions)
+
+        name, word = "The noise function", np.uint32(0)
+        return self._with(_program=fingerprint(name, draw, spec(*shape), word, returns=shape[:1]))
+
+
+class Delay(Module):
+    """Each reward reaches its player some rounds after the action that earned it.
+
+    Args:
+        rounds: the delay: a whole number, or one for each player.
+        random: draw every delay afresh, uniformly from 0 to `rounds`. Rewards that arrive in the
+            same round are applied oldest first.
+    """
+
+    rounds: Array
+    random: bool = False
+    _longest: int = static(default=0, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        rounds = real_array("rounds", self.rounds, [0, 1], "a whole number or (players,)")
+        distinct = [whole_number("A delay", d, 0, _LONGEST_DELAY) for d in np.unique(rounds)]
+        self._set(rounds=rounds.astype(np.int32), random=bool(self.random), _longest=max(distinct))
+
+    def _draw(self, stream: Stream, salts: Array) -> Array:
+        if not self.random:
+            return self.rounds
+        choices = (self.rounds + 1).astype(jnp.uint32)
+        return (stream.bits(Purpose.DELAY, salts) % choices).astype(jnp.int32)

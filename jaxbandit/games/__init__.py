@@ -1,0 +1,25 @@
+"""Games: the players' action sets and rewards."""
+
+from jaxbandit.games._base import Game
+from jaxbandit.games._batch import Batch
+from jaxbandit.games._cournot import Cournot
+from jaxbandit.games._custom import Custom, Potential
+from jaxbandit.games._kelly import Kelly
+from jaxbandit.games._logistic import Logistic
+from jaxbandit.games._online import Online, OnlinePricing
+from jaxbandit.games._pricing import Pricing
+from jaxbandit.games._zero_sum import ZeroSum
+
+__all__ = [
+    "Batch",
+    "Cournot",
+    "Custom",
+    "Game",
+    "Kelly",
+    "Logistic",
+    "Online",
+    "OnlinePricing",
+    "Potential",
+    "Pricing",
+    "ZeroSum",
+]

@@ -1,0 +1,96 @@
+"""What every game offers."""
+
+import abc
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._arrays import Array
+from jaxbandit._pytree import Module
+from jaxbandit.sets._product import Product
+
+_PLAYERS_AT_ONCE = 64
+
+
+class Game(Module, abc.ABC):
+    """Rewards over a product of action sets. A profile has shape (players, dim).
+
+    The game is (β, λ)-strongly monotone if Σ λ_i ⟨x'_i − x_i, v_i(x') − v_i(x)⟩ ≤ −β ‖x' − x‖²,
+    where v_i is the gradient of player i's reward in its own action.
+    """
+
+    # Whether the rewards change by round.
+    _online: ClassVar[bool] = False
+    # Whether a player's gain from deviating is affine in the others' actions. Regret then needs
+    # only their mean, not their history.
+    _affine_in_others: ClassVar[bool] = False
+    # Whether rewards need the others only through one sum, so that players can be sharded.
+    _aggregative: ClassVar[bool] = False
+
+    @property
+    @abc.abstractmethod
+    def _sets(self) -> Product: ...
+
+    @abc.abstractmethod
+    def rewards(self, actions: Array) -> Array:
+        """Every player's reward, (players,), at a profile."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(players, dim). Where dimensions differ, dim is the largest and the rest is zeros."""
+        return self._sets.shape
+
+    @property
+    def beta(self) -> Array | None:
+        """β, or None if it is not known."""
+        return None
+
+    @property
+    def weights(self) -> Array:
+        """λ: one number for all, or (players,)."""
+        return np.float64(1)
+
+    @property
+    def reward_bound(self) -> Array | None:
+        """L, at least |u_i(x)| for every player and profile, or None if it is not known."""
+        return None
+
+    def _at(self, t: Array) -> "Game":
+        """The game played in round t."""
+        return self
+
+    def _mean_until(self, t: Array) -> "Game":
+        """The game whose rewards are the mean over rounds 1 to t, if `_affine_in_others`."""
+        return self
+
+    def _closed_form(self) -> tuple[np.ndarray, float] | None:
+        """The equilibrium and the size of its best-response residual, where a formula applies."""
+        return None
+
+    def _deviation_rewards(self, own: Array, actions: Array) -> Array:
+        """Each player's reward if it alone moved from its row of `actions` to its row of `own`."""
+
+        def alone(player: Array) -> Array:
+            return self.rewards(actions.at[player].set(own[player]))[player]
+
+        players = jnp.arange(len(actions))
+        return jax.lax.map(jax.checkpoint(alone), players, batch_size=_PLAYERS_AT_ONCE)
+
+    def _gradients(self, actions: Array) -> Array:
+        """Every v_i, as a profile."""
+        return jax.grad(lambda own: self._deviation_rewards(own, actions).sum())(actions)
+
+
+class CommonInterest(Game):
+    """A game in which every player receives the same reward, evaluated once."""
+
+    @abc.abstractmethod
+    def _shared_reward(self, actions: Array) -> Array: ...
+
+    def rewards(self, actions: Array) -> Array:
+        return jnp.full(len(actions), self._shared_reward(actions))
+
+    def _gradients(self, actions: Array) -> Array:
+        return jax.grad(lambda x: jnp.asarray(self._shared_reward(x), x.dtype))(actions)

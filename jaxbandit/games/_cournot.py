@@ -1,0 +1,101 @@
+"""Cournot competition."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxbandit._arrays import (
+    Array,
+    namespace,
+    one_or_each,
+    positive_number,
+    real_array,
+    whole_number,
+)
+from jaxbandit.games._base import Game
+from jaxbandit.games._batch import draw
+from jaxbandit.games._root import decreasing_root
+from jaxbandit.sets import Box
+from jaxbandit.sets._product import Product
+
+
+class Cournot(Game):
+    """Firms choose quantities x_i in [0, capacity] and earn x_i (a − b Σx − c_i). β = b, λ_i = 1.
+
+    Args:
+        a, b: the price at zero supply, and its fall for each unit supplied.
+        costs: c, the marginal costs, of shape (players,).
+        capacity: a number, or (players,).
+
+    >>> Cournot(a=4, b=1, costs=[0, 1]).rewards(np.array([[1.0], [0.5]]))
+    array([2.5 , 0.75])
+    """
+
+    a: Array
+    b: Array
+    costs: Array
+    capacity: Array = 1.0
+
+    _affine_in_others = True
+    _aggregative = True
+
+    def __post_init__(self) -> None:
+        hint = "(players,), one cost a firm (for one instance a trial, use games.Batch)"
+        costs = real_array("costs", self.costs, [1], hint)
+        self._set(
+            a=positive_number("a", self.a),
+            b=positive_number("b", self.b),
+            costs=costs,
+            capacity=one_or_each("capacity", self.capacity, len(costs)),
+        )
+
+    @classmethod
+    def random(
+        cls,
+        players: int,
+        a: float = 10.0,
+        b: float = 0.05,
+        capacity: float = 1.0,
+        *,
+        trials: int | None = None,
+        seed: int = 0,
+    ) -> Any:
+        """The paper's instances, with costs uniform on [0, 1]. With `trials`, a `Batch`."""
+        players = whole_number("players", players)
+        return draw(lambda rng: cls(a, b, rng.random(players), capacity), trials, seed)
+
+    @property
+    def _sets(self) -> Product:
+        return Product.of(Box(0, self.capacity[..., None]), len(self.costs))
+
+    @property
+    def beta(self) -> Array:
+        return self.b
+
+    @property
+    def reward_bound(self) -> Array:
+        xp, margin = namespace(self), self.a - self.costs
+        monopoly = xp.clip(margin / (2 * self.b), 0, self.capacity)
+        flooded = margin - self.b * xp.broadcast_to(self.capacity, margin.shape).sum()
+        return xp.maximum(monopoly * (margin - self.b * monopoly), -self.capacity * flooded).max()
+
+    def rewards(self, actions: Array) -> Array:
+        return actions[:, 0] * (self.a - self.b * actions.sum() - self.costs)
+
+    def _deviation_rewards(self, own: Array, actions: Array) -> Array:
+        supply = actions.sum() - actions[:, 0] + own[:, 0]
+        return own[:, 0] * (self.a - self.b * supply - self.costs)
+
+    def _closed_form(self) -> tuple[np.ndarray, float]:
+        # Given the total X, firm i makes clip((a − c_i) / b − X); the total must reproduce itself.
+        appetite = (self.a - self.costs) / self.b
+
+        def excess(total: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            x = np.clip(appetite - total, 0, self.capacity)
+            return x.sum() - total, -1.0 - np.count_nonzero((x > 0) & (x < self.capacity))
+
+        total = decreasing_root(excess, np.array(0.0), np.maximum(appetite.max(), 0))
+        # The mismatch over the slope is the error in the total, and so in each free firm.
+        mismatch, slope = excess(total)
+        actions = np.clip(appetite - total, 0, self.capacity)[:, None]
+        return actions, float(abs(mismatch) / np.sqrt(-slope))

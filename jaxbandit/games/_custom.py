@@ -1,0 +1,103 @@
+"""Games made from the user's own functions."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from jaxbandit._arrays import Array, one_or_each, positive_number, real_array
+from jaxbandit._pytree import static
+from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit.games._base import CommonInterest, Game
+from jaxbandit.sets import ActionSet
+from jaxbandit.sets._product import Product
+
+# The constants are properties of `Game` and plain fields here.
+# pyright: reportIncompatibleMethodOverride=false
+
+
+class UserGame(Game):
+    """The sets and optional constants that the user gives along with a function."""
+
+    _product: Product = dataclasses.field(repr=False)
+    _program: str = static(repr=False)
+    beta: Array | None = None
+    reward_bound: Array | None = None
+
+    def _declare(self, product: Product, program: str, beta: Any, reward_bound: Any) -> None:
+        self._set(_product=product, _program=program, beta=None, reward_bound=None)
+        if beta is not None:
+            self._set(beta=real_array("beta", beta, [0], sign="non-negative"))
+        if reward_bound is not None:
+            self._set(reward_bound=positive_number("reward_bound", reward_bound))
+
+    @property
+    def _sets(self) -> Product:
+        return self._product
+
+
+class Custom(UserGame):
+    """A game from any JAX reward function.
+
+    Args:
+        rewards: maps a profile (players, dim) to (players,). To vary its numbers without
+            recompiling, pass `jax.tree_util.Partial(function, numbers)`.
+        action_set: one set for all, or a list with one for each player. Where dimensions differ,
+            the profile has the largest, and short actions are padded with zeros.
+        players: needed unless the sets already say how many there are.
+        beta, weights, reward_bound: β, λ and L, which the paper's learners need.
+
+    >>> from jaxbandit.sets import Box
+    >>> Custom(lambda x: x[:, 0] * (3 - x.sum()), Box(0, 1), players=5).shape
+    (5, 1)
+    """
+
+    function: Any = None
+    weights: Array = dataclasses.field(default=None, repr=False)
+
+    def __init__(
+        self,
+        rewards: Callable[[Array], Array],
+        action_set: ActionSet | Sequence[ActionSet],
+        players: int | None = None,
+        *,
+        beta: Any = None,
+        weights: Any = 1.0,
+        reward_bound: Any = None,
+    ) -> None:
+        product = Product.of(action_set, players)
+        program = fingerprint("rewards", rewards, spec(*product.shape), returns=(product.players,))
+        self._declare(product, program, beta, reward_bound)
+        self._set(function=rewards, weights=one_or_each("weights", weights, product.players))
+
+    def rewards(self, actions: Array) -> Array:
+        return self.function(actions).astype(actions.dtype)
+
+
+class Potential(UserGame, CommonInterest):
+    """The potential game in which every player receives potential(x). λ_i = 1.
+
+    Args:
+        potential: a concave JAX function from a profile (players, dim) to a number.
+        action_set, players: as for `Custom`.
+        beta: the potential's strong concavity.
+        reward_bound: a bound on |potential|.
+    """
+
+    function: Any = None
+
+    def __init__(
+        self,
+        potential: Callable[[Array], Array],
+        action_set: ActionSet | Sequence[ActionSet],
+        players: int | None = None,
+        *,
+        beta: Any = None,
+        reward_bound: Any = None,
+    ) -> None:
+        product = Product.of(action_set, players)
+        program = fingerprint("potential", potential, spec(*product.shape), returns=())
+        self._declare(product, program, beta, reward_bound)
+        self._set(function=potential)
+
+    def _shared_reward(self, actions: Array) -> Array:
+        return self.function(actions).astype(actions.dtype)

@@ -1,0 +1,126 @@
+"""The Kelly auction."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxbandit._arrays import (
+    Array,
+    namespace,
+    one_or_each,
+    positive_number,
+    real_array,
+    whole_number,
+)
+from jaxbandit.games._base import Game
+from jaxbandit.games._batch import draw
+from jaxbandit.games._root import decreasing_root
+from jaxbandit.sets import Budget
+from jaxbandit.sets._product import Product
+
+
+class Kelly(Game):
+    """Bidders split budgets over resources, and win shares in proportion to their bids.
+
+    u_i = Σ_s [g_i q_s x_is / (d_s + Σ_j x_js) − x_is], with λ_i = 1 / g_i and
+    β = min_s(q_s d_s) / (Σ d + Σ budget)³.
+
+    Args:
+        gains: g, the value of a unit of any resource, of shape (players,).
+        supply: q, the units on offer, of shape (resources,).
+        entry: d, the entry barriers: a number, or (resources,).
+        budget: a number, or (players,).
+
+    >>> Kelly(gains=[1, 2], supply=[3], entry=0.5).rewards(np.array([[0.5], [0.5]]))
+    array([0.5, 1.5])
+    """
+
+    gains: Array
+    supply: Array
+    entry: Array
+    budget: Array = 1.0
+
+    _aggregative = True
+
+    def __post_init__(self) -> None:
+        gains = real_array("gains", self.gains, [1], "(players,)", "positive")
+        supply = real_array("supply", self.supply, [1], "(resources,)", "positive")
+        entry = one_or_each("entry", self.entry, len(supply), "resource", "non-negative")
+        self._set(
+            gains=gains,
+            supply=supply,
+            entry=namespace(entry).broadcast_to(entry, supply.shape),
+            budget=one_or_each("budget", self.budget, len(gains)),
+        )
+
+    @classmethod
+    def random(
+        cls,
+        players: int,
+        resources: int = 2,
+        max_entry: float = 0.5,
+        budget: float = 1.0,
+        *,
+        trials: int | None = None,
+        seed: int = 0,
+    ) -> Any:
+        """The paper's instances: g and q uniform on (0, 1], d on (0, max_entry]."""
+        players, resources = whole_number("players", players), whole_number("resources", resources)
+        max_entry = positive_number("max_entry", max_entry)
+
+        def make(rng: np.random.Generator) -> Game:
+            gains, supply, entry = (1 - rng.random(n) for n in (players, resources, resources))
+            return cls(gains, supply, max_entry * entry, budget)
+
+        return draw(make, trials, seed)
+
+    @property
+    def _sets(self) -> Product:
+        return Product.of(Budget(self.budget, len(self.supply)), len(self.gains))
+
+    @property
+    def _budgets(self) -> Array:
+        return namespace(self).broadcast_to(self.budget, self.gains.shape)
+
+    @property
+    def beta(self) -> Array:
+        return (self.supply * self.entry).min() / (self.entry.sum() + self._budgets.sum()) ** 3
+
+    @property
+    def weights(self) -> Array:
+        return 1 / self.gains
+
+    @property
+    def reward_bound(self) -> Array:
+        budgets = self._budgets[:, None]
+        winnings = self.gains * (self.supply * budgets / (self.entry + budgets)).sum(axis=1)
+        return namespace(self).maximum(winnings, self.budget).max()
+
+    def _reward_at(self, own: Array, demand: Array) -> Array:
+        return (own * (self.gains[:, None] * (self.supply / (self.entry + demand)) - 1)).sum(axis=1)
+
+    def rewards(self, actions: Array) -> Array:
+        return self._reward_at(actions, actions.sum(axis=0))
+
+    def _deviation_rewards(self, own: Array, actions: Array) -> Array:
+        return self._reward_at(own, actions.sum(axis=0) - actions + own)
+
+    def _closed_form(self) -> tuple[np.ndarray, float] | None:
+        # While no budget binds, the resources are separate. With W = d + Σx on one of them,
+        # bidder i bids W · max(0, 1 − W / (g_i q)), and W must reproduce itself.
+        if len(self.gains) == 1 and not self.entry.all():
+            return None
+        value = self.gains[:, None] * self.supply
+
+        def shares(level: np.ndarray) -> np.ndarray:
+            return np.maximum(1 - level / value, 0)
+
+        def excess(level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            slope = -((level <= value) / value).sum(axis=0) - self.entry / level**2
+            return shares(level).sum(axis=0) + self.entry / level - 1, slope
+
+        level = decreasing_root(excess, self.entry, np.maximum(value.max(axis=0), self.entry))
+        actions = level * shares(level)
+        if (actions.sum(axis=1) > self.budget).any():
+            return None
+        return actions, float(np.linalg.norm(level * excess(level)[0]))

@@ -1,0 +1,134 @@
+"""Logistic regression as a game, with one player for each feature."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._arrays import Array, namespace, positive_number, real_array
+from jaxbandit._pytree import static
+from jaxbandit.games._base import CommonInterest
+from jaxbandit.sets import Box
+from jaxbandit.sets._product import Product
+
+_FACTORS_PER_LOG = 16
+
+
+class _Rows(NamedTuple):
+    """Samples times their labels: dense, or sparse and padded to one length."""
+
+    values: Array  # (rows, features), or (length, rows) if sparse
+    columns: Array | None  # (length, rows)
+
+    def margins(self, x: Array) -> Array:
+        if self.columns is None:
+            return self.values @ x
+        picked = (
+            jnp.asarray(x)
+            .at[self.columns]
+            .get(mode="promise_in_bounds", wrap_negative_indices=False)
+        )
+        return (self.values * picked).sum(axis=0)
+
+
+def _sparse_blocks(signed: Any) -> tuple[_Rows, ...]:
+    """Rows of similar length share a block, so padding at most doubles the size."""
+    lengths = np.diff(signed.indptr)
+    size_class = np.ceil(np.log2(np.maximum(lengths, 4)))
+    values, columns = np.append(signed.data, 0.0), np.append(signed.indices, 0).astype(np.int32)
+    blocks = []
+    for rows in (np.flatnonzero(size_class == size) for size in np.unique(size_class)):
+        slots = np.arange(max(lengths[rows].max(), 1))[:, None]
+        entries = np.where(slots < lengths[rows], signed.indptr[rows] + slots, -1)
+        blocks.append(_Rows(values[entries], columns[entries]))
+    return tuple(blocks)
+
+
+@jax.custom_jvp
+def _total_loss(margins: Array) -> Array:
+    """Σ log(1 + exp(−margin)). Logarithms are slow, so each one takes a product of factors."""
+    factors = jnp.pad(
+        1 + jnp.exp(-abs(margins)), (0, -len(margins) % _FACTORS_PER_LOG), constant_values=1
+    )
+    products = factors.reshape(_FACTORS_PER_LOG, -1).prod(axis=0)
+    return jnp.log(products).sum() + jnp.maximum(-margins, 0).sum()
+
+
+_total_loss.defjvps(lambda tangent, _, margins: -jnp.sum(jax.nn.sigmoid(-margins) * tangent))
+
+
+class Logistic(CommonInterest):
+    """Each player sets one coefficient in [−radius, radius], and all receive −f(x).
+
+    f(x) = mean_j log(1 + exp(−label_j ⟨sample_j, x⟩)) + μ‖x‖², so β = 2μ and λ_i = 1.
+
+    Args:
+        samples: (rows, features), dense or SciPy sparse. Sparse data stays sparse.
+        labels: (rows,), each −1 or +1, as `jaxbandit.datasets.load` returns them.
+        mu: μ > 0.
+        radius: the bound on each coefficient; None means 1 / features.
+
+    >>> Logistic([[1.0, 0.0], [0.0, 2.0]], [1, -1]).shape
+    (2, 1)
+    """
+
+    rows: int = static()
+    features: int = static()
+    mu: Array
+    radius: Array
+    _blocks: tuple[_Rows, ...] = dataclasses.field(repr=False)
+    _row_sizes: Array = dataclasses.field(repr=False)  # (rows,), each ‖sample‖₁
+
+    def __init__(self, samples: Any, labels: Any, mu: Any = 0.001, radius: Any = None) -> None:
+        sparse = hasattr(samples, "tocsr")
+        if sparse:
+            samples = samples.tocsr().astype(np.float64)
+            real_array("samples", np.append(samples.data, 0), [1])
+        else:
+            samples = real_array("samples", samples, [2], "(rows, features)")
+        rows, features = samples.shape
+        labels = real_array("labels", labels, [1, 2], "(rows,)").reshape(-1)
+        if len(labels) != rows:
+            raise ValueError(f"There are {rows} samples but {len(labels)} labels; give one each.")
+        if (odd := np.setdiff1d(labels, [-1, 1])).size:
+            raise ValueError(
+                f"labels must be −1 or +1, but hold {odd[0]:g}. For 0/1, pass 2 * labels - 1."
+            )
+        if sparse:
+            blocks = _sparse_blocks(samples.multiply(labels[:, None]).tocsr())
+        else:
+            blocks = (_Rows(samples * labels[:, None], None),)
+        self._set(
+            rows=rows,
+            features=features,
+            mu=positive_number("mu", mu),
+            radius=positive_number("radius", 1 / features if radius is None else radius),
+            _blocks=blocks,
+            _row_sizes=np.asarray(abs(samples).sum(axis=1)).reshape(-1),
+        )
+
+    @property
+    def _sets(self) -> Product:
+        return Product.of(Box(-self.radius, self.radius), self.features)
+
+    @property
+    def beta(self) -> Array:
+        return 2 * self.mu
+
+    @property
+    def reward_bound(self) -> Array:
+        worst_loss = namespace(self).logaddexp(0, self.radius * self._row_sizes).mean()
+        return worst_loss + self.mu * self.features * self.radius**2
+
+    def _shared_reward(self, actions: Array) -> Array:
+        x = actions[:, 0]
+        loss = sum(_total_loss(block.margins(x)) for block in self._blocks)
+        return -loss / self.rows - self.mu * (x * x).sum()
+
+    def rewards(self, actions: Array) -> Array:
+        if namespace(self, actions) is not np:
+            return super().rewards(actions)
+        with jax.enable_x64(True):  # Like the other games: NumPy in, float64 NumPy out.
+            return np.asarray(super().rewards(actions))

@@ -1,0 +1,88 @@
+"""The regularised two-player zero-sum game."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxbandit._arrays import Array, namespace, positive_number, real_array, whole_number
+from jaxbandit.games._base import Game
+from jaxbandit.games._batch import draw
+from jaxbandit.sets import Budget
+from jaxbandit.sets._product import Product
+
+
+class ZeroSum(Game):
+    """Player 0 pays player 1 f(x, y) = μ‖x‖² + xᵀA y − μ‖y‖², on budget sets. β = 2μ, λ_i = 1.
+
+    The equilibrium is x = y = 0 for every A.
+
+    Args:
+        matrix: A, of shape (dim of x, dim of y).
+        mu: μ > 0.
+        budget: the most that each player's coordinates may add up to.
+
+    >>> ZeroSum([[2.0]], mu=1).rewards(np.array([[0.5], [1.0]]))
+    array([-0.25,  0.25])
+    """
+
+    matrix: Array
+    mu: Array = 0.01
+    budget: Array = 1.0
+
+    _affine_in_others = True
+
+    def __post_init__(self) -> None:
+        self._set(
+            matrix=real_array("matrix", self.matrix, [2], "a matrix"),
+            mu=positive_number("mu", self.mu),
+            budget=positive_number("budget", self.budget),
+        )
+
+    @classmethod
+    def random(
+        cls,
+        dim: int,
+        mu: float = 0.01,
+        budget: float = 1.0,
+        *,
+        trials: int | None = None,
+        seed: int = 0,
+    ) -> Any:
+        """The paper's instances: each entry is 0 or, with probability 1/2, uniform on [0, 1]."""
+        shape = (whole_number("dim", dim),) * 2
+
+        def make(rng: np.random.Generator) -> Game:
+            return cls(rng.random(shape) * (rng.random(shape) < 0.5), mu, budget)
+
+        return draw(make, trials, seed)
+
+    @property
+    def _sets(self) -> Product:
+        rows, columns = self.matrix.shape
+        if rows == columns:
+            return Product.of(Budget(self.budget, rows), 2)
+        return Product.of([Budget(self.budget, rows), Budget(self.budget, columns)], 2)
+
+    @property
+    def beta(self) -> Array:
+        return 2 * self.mu
+
+    @property
+    def reward_bound(self) -> Array:
+        return (self.mu + abs(self.matrix).max()) * self.budget**2
+
+    def _payment(self, x: Array, y: Array) -> Array:
+        x, y = x[: self.matrix.shape[0]], y[: self.matrix.shape[1]]
+        return (x * (self.mu * x + self.matrix @ y)).sum() - self.mu * (y * y).sum()
+
+    def rewards(self, actions: Array) -> Array:
+        payment = self._payment(actions[0], actions[1])
+        return namespace(payment).stack([-payment, payment])
+
+    def _deviation_rewards(self, own: Array, actions: Array) -> Array:
+        both = [-self._payment(own[0], actions[1]), self._payment(actions[0], own[1])]
+        return namespace(both).stack(both)
+
+    def _closed_form(self) -> tuple[np.ndarray, float]:
+        # The gradients are linear in (x, y), so they vanish exactly at 0.
+        return np.zeros(self.shape), 0.0

@@ -1,0 +1,25 @@
+"""Learners: how one player chooses its actions from its own rewards."""
+
+from jaxbandit.learners._adaptive import Adaptive
+from jaxbandit.learners._barrier import Barrier
+from jaxbandit.learners._base import Learner, Player, Round
+from jaxbandit.learners._fkm import FKM
+from jaxbandit.learners._gradient_play import GradientPlay
+from jaxbandit.learners._hazan_levy import HazanLevy
+from jaxbandit.learners._residual_fkm import ResidualFKM
+from jaxbandit.learners._schedules import PowerLaw
+from jaxbandit.learners._two_point import TwoPoint
+
+__all__ = [
+    "FKM",
+    "Adaptive",
+    "Barrier",
+    "GradientPlay",
+    "HazanLevy",
+    "Learner",
+    "Player",
+    "PowerLaw",
+    "ResidualFKM",
+    "Round",
+    "TwoPoint",
+]

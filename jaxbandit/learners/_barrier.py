@@ -1,0 +1,68 @@
+"""Mirror descent with a self-concordant barrier."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jaxbandit._arrays import Array
+from jaxbandit.learners._base import Player, Round
+from jaxbandit.learners._mirror import MirrorLearner
+
+_BASELINE_RATE = 0.3
+
+
+class BarrierState(NamedTuple):
+    x: Array  # (dim,)
+    decrement: Array  # (), the worst left by any prox
+    baseline: Array | None  # (), the running mean of past rewards
+    updates: Array | None  # (), how many rewards are in it
+
+
+class Barrier(MirrorLearner):
+    """Algorithms 1 and 2 of Ba, Lin, Zhang and Zhou (arXiv 2112.02856).
+
+    With w = η_t β (t + 1) / λ_i and A Aᵀ = (∇²R(x) + w I)⁻¹, play x + A z, estimate the gradient by
+    v = n_i u A⁻ᵀ z, and move to the y that minimises η_t ⟨v, x − y⟩ + (w/2) ‖y − x‖² + D_R(y, x).
+
+    Args:
+        step: η_t, as a number, a function of t = 1, 2, … or an optax schedule. The default is
+            1 / (2 n (L + σ) √t), with the horizon T in place of t in online problems.
+        beta: β, in place of the game's.
+        newton_steps: a fixed count for the prox. By default the count follows from η_t and L.
+        baseline: use u − b for u, where b is a running mean of the player's earlier rewards.
+
+    >>> Barrier(step=0.01, baseline=True)
+    Barrier(step=PowerLaw(scale=0.01, exponent=0), baseline=True)
+    """
+
+    baseline: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.baseline, bool):
+            raise ValueError(f"baseline must be True or False, but is {self.baseline!r}.")
+
+    def init(self, player: Player, start: Array) -> BarrierState:
+        zero = jnp.zeros((), start.dtype)
+        mean = zero if self.baseline else None
+        return BarrierState(player.action_set.confine(start, deep=True), zero, mean, mean)
+
+    def update(
+        self, player: Player, state: BarrierState, now: Round, memo: Array, reward: Array
+    ) -> BarrierState:
+        t, action_set = now.t, player.action_set
+        decrement = self._largest_decrement(player, t)
+        if state.baseline is not None and state.updates is not None:
+            # The baseline holds earlier rewards only, so it is independent of this direction.
+            reward, decrement = reward - state.baseline, 2 * decrement
+            rate = jnp.maximum(_BASELINE_RATE, 1 / (state.updates + 1))
+            state = state._replace(
+                baseline=state.baseline + rate * reward, updates=state.updates + 1
+            )
+        x, left = action_set.prox(
+            state.x,
+            pull=self._step(player, t) * action_set.freedom * reward * memo,
+            weight=self._weight_per_round(player, t) * (t + 1),
+            steps=self._count(player, decrement),
+        )
+        return state._replace(x=x, decrement=jnp.maximum(state.decrement, left))

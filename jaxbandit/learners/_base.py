@@ -1,0 +1,86 @@
+"""The learner contract: three pure functions for one player."""
+
+import abc
+from typing import Any, ClassVar, Literal
+
+from jaxbandit._arrays import Array, is_traced
+from jaxbandit._pytree import Module, static
+from jaxbandit._random import Purpose, Stream
+from jaxbandit.sets import ActionSet
+
+
+class Player(Module):
+    """All that a learner is told about its situation. Unknown constants are None."""
+
+    action_set: ActionSet
+    total_dim: int = static()  # n, summed over all players
+    beta: Array = None  # β, the strong monotonicity
+    weight: Array = 1.0  # λ_i
+    reward_bound: Array = None  # L, plus the noise's bound σ
+    horizon: Array = None  # T, in online problems only
+    # These two fix the Newton count, which must be the same for a whole batch of trials.
+    _reward_ceiling: Array = None
+    _delay: int = static(default=0, repr=False)
+
+
+class Round(Module):
+    """The present round, and one player's share of its randomness."""
+
+    t: Array  # () float, counting from 1
+    _stream: Stream
+    _salt: Array  # (freedom,) uint32
+
+    @property
+    def direction(self) -> Array:
+        """A uniform draw from the unit sphere, of shape (action_set.freedom,)."""
+        return self._stream.direction(self._salt, self.t.dtype)
+
+    @property
+    def key(self) -> Array:
+        """A JAX key for this player and round, for any other draws."""
+        return self._stream.key(Purpose.KEY, self._salt[0])
+
+
+class Learner(Module, abc.ABC):
+    """Subclass this and write `init`, `act` and `update` in JAX, for one player.
+
+    Annotated attributes become dataclass fields. States and memos are pytrees of arrays.
+    """
+
+    # "two_rewards": `act` returns two actions, (2, dim), and `update` gets both rewards.
+    # "gradient": `update` gets the exact gradient of the player's reward, (dim,).
+    observes: ClassVar[Literal["reward", "two_rewards", "gradient"]] = "reward"
+
+    @abc.abstractmethod
+    def init(self, player: Player, start: Array) -> Any:
+        """The state before round 1, given a start of shape (dim,) inside the set."""
+
+    @abc.abstractmethod
+    def act(self, player: Player, state: Any, now: Round) -> tuple[Array, Any]:
+        """The action to play, and a memo that comes back with its reward."""
+
+    @abc.abstractmethod
+    def update(self, player: Player, state: Any, now: Round, memo: Any, reward: Array) -> Any:
+        """The next state. Under a delay, `memo` and `reward` belong to an earlier round."""
+
+    def _check(self, player: Player) -> None:
+        """Raise if the learner lacks a constant that it needs."""
+
+    def _decrement(self, state: Any) -> Array | None:
+        """The worst final Newton decrement so far, for learners that solve a prox."""
+        return None
+
+    def _require(self, value: Array, constant: str, or_else: str) -> None:
+        name = type(self).__name__
+        ways_out = f"or use Adaptive(), which needs no constants, or set {name}({or_else}=...)"
+        if value is None:
+            raise ValueError(
+                f"{name}() needs the game's {constant}, which is not known. Estimate it with "
+                f"jaxbandit.diagnose(game) and pass {constant}=... to the game or Agent, "
+                f"{ways_out}."
+            )
+        if not is_traced(value) and not value > 0:
+            raise ValueError(
+                f"{name}() needs {constant} > 0, but this game has {constant} = {float(value):g}. "
+                f"Examine it with jaxbandit.diagnose(game), {ways_out}."
+            )

@@ -1,0 +1,47 @@
+"""Full-gradient play, the yardstick for bandit learners."""
+
+from typing import Any, NamedTuple
+
+from jaxbandit._arrays import Array
+from jaxbandit._pytree import static
+from jaxbandit.learners._base import Learner, Player, Round
+
+
+class GradientState(NamedTuple):
+    x: Array  # (dim,)
+    optimizer: Any
+
+
+class GradientPlay(Learner):
+    """Projected ascent on the exact gradient of the player's own reward, which no bandit sees.
+
+    With `optax.sgd` this is the online gradient ascent of Zinkevich, "Online Convex Programming and
+    Generalized Infinitesimal Gradient Ascent" (2003). Reward noise does not touch it.
+
+    Args:
+        optimizer: any optax optimiser that needs only gradients, such as `optax.adam(0.01)`.
+    """
+
+    optimizer: Any = static(repr=False)
+
+    observes = "gradient"
+
+    def __post_init__(self) -> None:
+        if not (hasattr(self.optimizer, "init") and hasattr(self.optimizer, "update")):
+            raise TypeError(
+                "optimizer must be an optax optimiser, such as optax.sgd(0.1), "
+                f"but is {self.optimizer!r:.60}."
+            )
+
+    def init(self, player: Player, start: Array) -> GradientState:
+        return GradientState(start, self.optimizer.init(start))
+
+    def act(self, player: Player, state: GradientState, now: Round) -> tuple[Array, None]:
+        return player.action_set.confine(state.x), None
+
+    def update(
+        self, player: Player, state: GradientState, now: Round, memo: None, reward: Array
+    ) -> GradientState:
+        # optax minimises.
+        change, optimizer = self.optimizer.update(-reward, state.optimizer, state.x)
+        return GradientState(player.action_set.project(state.x + change), optimizer)

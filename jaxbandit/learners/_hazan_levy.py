@@ -1,0 +1,60 @@
+"""Follow the regularised leader with a self-concordant barrier."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jaxbandit._arrays import Array
+from jaxbandit.learners._base import Player, Round
+from jaxbandit.learners._mirror import MirrorLearner
+
+# Without a bound on ‖∇R‖ in the local norm, allow for a barrier parameter of this × dim.
+_FACES_PER_DIM = 16
+
+
+class HazanLevyState(NamedTuple):
+    x: Array  # (dim,)
+    decrement: Array  # (), the worst left by any prox
+    step: Array  # (), the η of the last update; infinite before the first
+    updates: Array  # ()
+
+
+class HazanLevy(MirrorLearner):
+    """Algorithm 1 of Hazan and Levy, "Bandit Convex Optimization: Towards Tight Bounds" (2014).
+
+    Samples and estimates v as `Barrier` does, then moves to the minimiser of
+    Σ_τ [⟨v_τ, x_τ − x⟩ + (β / 2λ_i) ‖x − x_τ‖²] + R(x) / η_t.
+
+    Args:
+        step, beta, newton_steps: as for `Barrier`.
+    """
+
+    def init(self, player: Player, start: Array) -> HazanLevyState:
+        zero = jnp.zeros((), start.dtype)
+        return HazanLevyState(
+            player.action_set.confine(start, deep=True), zero, zero + jnp.inf, zero
+        )
+
+    def update(
+        self, player: Player, state: HazanLevyState, now: Round, memo: Array, reward: Array
+    ) -> HazanLevyState:
+        # Subtracting the last round's optimality condition leaves a prox step, with no sums kept.
+        t, action_set = now.t, player.action_set
+        step = self._step(player, t)
+        recentring = (step / state.step - 1) * action_set.barrier_gradient(state.x)
+        # The last update's round is data when updates can be skipped, so look well back.
+        earlier = jnp.maximum(t - 32, 1)
+        change = abs(1 - self._relative_step(player, t) / self._relative_step(player, earlier))
+        change = jnp.where(t <= 32 + player._delay, 1, change)
+        reach = change * (_FACES_PER_DIM * action_set.dim) ** 0.5
+        x, left = action_set.prox(
+            state.x,
+            pull=step * action_set.freedom * reward * memo + recentring,
+            weight=self._weight_per_round(player, t) * (state.updates + 1),
+            steps=self._count(player, self._largest_decrement(player, t) + reach),
+        )
+        return HazanLevyState(x, jnp.maximum(state.decrement, left), step, state.updates + 1)
+
+    def _relative_step(self, player: Player, t: Array) -> Array:
+        """η_t up to a constant factor, the same for every trial."""
+        return self._step_times_bound(player, t) if self.step is None else self.step(t)

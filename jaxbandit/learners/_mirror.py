@@ -1,0 +1,86 @@
+"""What the two self-concordant barrier learners share."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._arrays import Array, positive_number, whole_number
+from jaxbandit._pytree import static
+from jaxbandit.learners._base import Learner, Player, Round
+from jaxbandit.learners._schedules import as_schedule
+
+_PROX_ACCURACY = 1e-10
+# A damped step turns a decrement λ into at most 2λ², so k steps suffice up to these, k = 2, …, 7.
+_REACH_OF_STEPS = (2 * _PROX_ACCURACY) ** (0.5 ** np.arange(2, 8)) / 2
+_MOST_STEPS = 400
+
+
+def decrement_limit(dtype: Any) -> float:
+    """A final Newton decrement above this counts as an unconverged prox."""
+    return 4 * float(np.finfo(dtype).eps) ** (2 / 3)
+
+
+class MirrorLearner(Learner):
+    """Ellipsoidal sampling around `state.x`, with the theorems' step unless one is given."""
+
+    step: Any = None
+    beta: Array = None
+    newton_steps: int | None = static(default=None)
+
+    def __post_init__(self) -> None:
+        self._set(step=as_schedule("step", self.step))
+        if self.beta is not None:
+            self._set(beta=positive_number("beta", self.beta))
+        if self.newton_steps is not None:
+            self._set(newton_steps=whole_number("newton_steps", self.newton_steps, least=2))
+
+    def _check(self, player: Player) -> None:
+        if self.beta is None:
+            self._require(player.beta, "beta", or_else="beta")
+        if self.step is None:
+            self._require(player.reward_bound, "reward_bound", or_else="step")
+
+    def _step_times_bound(self, player: Player, t: Array) -> Array:
+        """η_t (L + σ) under the theorems' step."""
+        return 1 / (
+            2 * player.total_dim * jnp.sqrt(t if player.horizon is None else player.horizon)
+        )
+
+    def _step(self, player: Player, t: Array) -> Array:
+        if self.step is None:
+            return self._step_times_bound(player, t) / player.reward_bound
+        return self.step(t)
+
+    def _weight_per_round(self, player: Player, t: Array) -> Array:
+        """η_t β / λ_i."""
+        beta = player.beta if self.beta is None else self.beta
+        return self._step(player, t) * beta / player.weight
+
+    def _largest_decrement(self, player: Player, t: Array) -> Array:
+        """A bound on η_t n_i |reward|, from constants alone."""
+        if self.step is None:
+            return player.action_set.freedom * self._step_times_bound(player, t)
+        if player._reward_ceiling is None:
+            return jnp.ones_like(t)
+        return player.action_set.freedom * self.step(t) * player._reward_ceiling
+
+    def _count(self, player: Player, decrement: Array) -> Array:
+        """Newton steps enough for a prox that starts from at most this decrement."""
+        if self.newton_steps is not None:
+            return self.newton_steps
+        if player._delay:  # The local norm has moved since the estimate was made.
+            decrement = decrement * (1 + 2 * decrement) ** player._delay
+        near = 2 + sum((decrement > float(reach)).astype(jnp.int32) for reach in _REACH_OF_STEPS)
+        # From 1 on, the solution may be far away, and a step at most doubles a slack.
+        far = jnp.where(decrement < 0.9, 12, jnp.minimum(50 + 30 * decrement, _MOST_STEPS))
+        return jnp.where(decrement > float(_REACH_OF_STEPS[-1]), far.astype(jnp.int32), near)
+
+    def act(self, player: Player, state: Any, now: Round) -> tuple[Array, Array]:
+        action_set = player.action_set
+        weight = self._weight_per_round(player, now.t) * (now.t + 1)
+        offset, dual = action_set.curvature(state.x, weight).sample(now.direction)
+        return action_set.confine(state.x + offset), dual
+
+    def _decrement(self, state: Any) -> Array:
+        return state.decrement

@@ -1,0 +1,39 @@
+"""FKM with residual feedback."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jaxbandit._arrays import Array
+from jaxbandit.learners._base import Player, Round
+from jaxbandit.learners._spherical import SphericalLearner
+
+
+class ResidualState(NamedTuple):
+    x: Array  # (dim,)
+    previous: Array  # (), the last reward
+    has_previous: Array  # () bool
+
+
+class ResidualFKM(SphericalLearner):
+    """`FKM` with the change u_t − u_(t−1) in place of u_t. The first reward moves nothing.
+
+    The estimator is from Zhang, Zhou, Ji and Zavlanos, "A New One-Point Residual-Feedback Oracle
+    for Black-Box Learning and Control" (arXiv 2006.10820).
+
+    Args:
+        step, radius: as for `FKM`.
+    """
+
+    def init(self, player: Player, start: Array) -> ResidualState:
+        return ResidualState(start, jnp.zeros((), start.dtype), jnp.array(False))
+
+    def act(self, player: Player, state: ResidualState, now: Round) -> tuple[Array, Array]:
+        return self._one_query(player, state.x, now)
+
+    def update(
+        self, player: Player, state: ResidualState, now: Round, memo: Array, reward: Array
+    ) -> ResidualState:
+        change = jnp.where(state.has_previous, reward - state.previous, 0)
+        x = self._ascend(player, state.x, now, change * memo)
+        return ResidualState(x, reward, jnp.array(True))

@@ -1,0 +1,41 @@
+"""What the projected learners with spherical estimators share."""
+
+from typing import Any
+
+import jax.numpy as jnp
+
+from jaxbandit._arrays import Array
+from jaxbandit.learners._base import Learner, Player, Round
+from jaxbandit.learners._schedules import as_schedule
+
+
+class SphericalLearner(Learner):
+    """Perturb by δ_t on a sphere, pulled towards an inscribed ball; ascend by γ_t and project."""
+
+    step: Any = None
+    radius: Any = None
+
+    def __post_init__(self) -> None:
+        self._set(step=as_schedule("step", self.step), radius=as_schedule("radius", self.radius))
+
+    def _check(self, player: Player) -> None:
+        if self.step is None:
+            self._require(player.beta, "beta", or_else="step")
+
+    def _perturbation(self, player: Player, x: Array, now: Round) -> tuple[Array, Array, Array]:
+        """The shrunken point, the offset δ z from it, and the estimator's factor (n_i / δ) z."""
+        action_set = player.action_set
+        centre, room = action_set.inscribed_ball()
+        wanted = now.t ** (-1 / 3) if self.radius is None else self.radius(now.t)
+        radius = jnp.minimum(room, wanted)
+        direction = action_set.tangent(now.direction)
+        pivot = x - (radius / room) * (x - jnp.asarray(centre, x.dtype))
+        return pivot, radius * direction, (action_set.freedom / radius) * direction
+
+    def _ascend(self, player: Player, x: Array, now: Round, estimate: Array) -> Array:
+        step = 1 / (3 * player.beta * now.t) if self.step is None else self.step(now.t)
+        return player.action_set.project(x + step * estimate)
+
+    def _one_query(self, player: Player, x: Array, now: Round) -> tuple[Array, Array]:
+        pivot, offset, factor = self._perturbation(player, x, now)
+        return player.action_set.confine(pivot + offset), factor

@@ -1,0 +1,31 @@
+"""The two-point estimator."""
+
+import jax.numpy as jnp
+
+from jaxbandit._arrays import Array
+from jaxbandit.learners._base import Player, Round
+from jaxbandit.learners._spherical import SphericalLearner
+
+
+class TwoPoint(SphericalLearner):
+    """Query at +δz and −δz, and ascend along (n_i / 2δ)(u₊ − u₋) z: two queries a round.
+
+    The estimator is from Agarwal, Dekel and Xiao, "Optimal Algorithms for Online Convex
+    Optimization with Multi-Point Bandit Feedback" (2010). The first query is the one recorded.
+
+    Args:
+        step, radius: as for `FKM`.
+    """
+
+    observes = "two_rewards"
+
+    def init(self, player: Player, start: Array) -> Array:
+        return start
+
+    def act(self, player: Player, state: Array, now: Round) -> tuple[Array, Array]:
+        pivot, offset, factor = self._perturbation(player, state, now)
+        confine = player.action_set.confine
+        return jnp.stack([confine(pivot + offset), confine(pivot - offset)]), factor
+
+    def update(self, player: Player, state: Array, now: Round, memo: Array, reward: Array) -> Array:
+        return self._ascend(player, state, now, (reward[0] - reward[1]) / 2 * memo)

@@ -1,0 +1,155 @@
+"""Quantities to record besides the error: `simulate(..., metrics={"name": metric})`.
+
+A metric is `Regret()`, `NashGap()`, or any JAX function of (game, actions) to an array.
+"""
+
+import abc
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxbandit._arrays import Array
+from jaxbandit._extragradient import Field, Iterate, extragradient, natural_steps
+from jaxbandit._pytree import Module, static
+from jaxbandit.games import Game
+from jaxbandit.sets._base import epsilon
+from jaxbandit.sets._product import Product
+
+__all__ = ["NashGap", "Regret"]
+
+_MOST_STEPS = 20_000
+_ROUNDS_AT_ONCE = 128
+_MOST_HISTORY = 20_000_000  # Numbers kept for one trial.
+
+
+class _Metric(Module, abc.ABC):
+    def _sized(self, game: Game, rounds: int) -> "_Metric":
+        return self
+
+    def _start(self, game: Game) -> Any:
+        """What the metric carries from round to round."""
+        return None
+
+    def _observe(self, tally: Any, game: Game, actions: Array, rewards: Array, t: Array) -> Any:
+        return tally
+
+    @abc.abstractmethod
+    def _measure(self, tally: Any, game: Game, actions: Array, t: Array) -> Array: ...
+
+
+class _Function(_Metric):
+    function: Callable[[Game, Array], Array]
+    program: str
+
+    def _measure(self, tally: None, game: Game, actions: Array, t: Array) -> Array:
+        return jnp.asarray(self.function(game._at(t), actions))
+
+
+def _best_responses(field: Field, sets: Product, start: Array) -> Array:
+    """Maximise each player's own concave objective. NaN for a player whose search fails."""
+    natural = natural_steps(field, sets, start)
+    # The value errs by the square of the action's error.
+    tolerance = epsilon(start) ** 0.6 * jnp.linalg.norm(abs(sets.centre) + sets.width, axis=1)
+
+    def searching(iterate: Iterate) -> Array:
+        return (iterate.moved * jnp.maximum(natural / iterate.step, 1))[:, 0] > tolerance
+
+    _, found = lax.while_loop(
+        lambda pair: (pair[0] < _MOST_STEPS) & searching(pair[1]).any(),
+        lambda pair: (pair[0] + 1, extragradient(field, sets, pair[1])),
+        (0, Iterate(start, natural, jnp.full_like(natural, jnp.inf))),
+    )
+    failed = searching(found) | jnp.isnan(found.moved[:, 0])
+    return jnp.where(failed[:, None], jnp.nan, sets.confine(found.x))
+
+
+class NashGap(_Metric):
+    """What each player would gain by its best response to the others' actions: (players,)."""
+
+    def _measure(self, tally: None, game: Game, actions: Array, t: Array) -> Array:
+        def rewards(own: Array) -> Array:
+            return game._at(t)._deviation_rewards(own, actions)
+
+        best = _best_responses(jax.grad(lambda own: rewards(own).sum()), game._sets, actions)
+        return jnp.maximum(rewards(best) - rewards(actions), 0)
+
+
+class _RegretTally(NamedTuple):
+    earned: Array  # (players,), total reward beyond what the set's centre would have earned
+    total_actions: Array | None  # (players, dim)
+    history: Array | None  # (rounds, players, dim)
+
+
+class Regret(_Metric):
+    """Each player's regret against its best fixed action in hindsight: (players,).
+
+    Rewards count without noise. Memory is constant for online problems, Cournot, Pricing and
+    ZeroSum. Other games have no summary of the others' play, so the whole history is kept.
+    """
+
+    _history: int = static(default=0, init=False, repr=False)
+
+    def _sized(self, game: Game, rounds: int) -> _Metric:
+        players, dim = game.shape
+        if game._affine_in_others or players == 1:
+            return self
+        if rounds * players * dim > _MOST_HISTORY:
+            raise ValueError(
+                f"Regret in a {type(game).__name__} game keeps every action, here "
+                f"{rounds * players * dim:,} numbers a trial; the limit is {_MOST_HISTORY:,}. "
+                "Run fewer rounds, or record NashGap() instead."
+            )
+        return self._with(_history=rounds)
+
+    def _start(self, game: Game) -> _RegretTally:
+        return _RegretTally(
+            jnp.zeros(game.shape[0]),
+            jnp.zeros(game.shape) if game._affine_in_others else None,
+            jnp.zeros((self._history, *game.shape)) if self._history else None,
+        )
+
+    def _observe(
+        self, tally: _RegretTally, game: Game, actions: Array, rewards: Array, t: Array
+    ) -> _RegretTally:
+        at_centre = game._at(t)._deviation_rewards(jnp.asarray(game._sets.centre), actions)
+        return _RegretTally(
+            tally.earned + (rewards - at_centre),
+            None if tally.total_actions is None else tally.total_actions + actions,
+            None if tally.history is None else tally.history.at[t - 1].set(actions),
+        )
+
+    def _measure(self, tally: _RegretTally, game: Game, actions: Array, t: Array) -> Array:
+        def mean_over_rounds(quantity: Callable[[Game, Array], Array]) -> Array:
+            if tally.total_actions is not None:
+                return quantity(game._mean_until(t), tally.total_actions / t.astype(float))
+
+            def in_round(index: Array) -> Array:
+                past = jnp.minimum(index, t - 1)
+                others = actions if tally.history is None else tally.history[past]
+                return jnp.where(index < t, quantity(game._at(past + 1), others), 0)
+
+            def add_block(block: Array, total: Array) -> Array:
+                indices = block * _ROUNDS_AT_ONCE + jnp.arange(_ROUNDS_AT_ONCE, dtype=t.dtype)
+                return total + jax.vmap(in_round)(indices).sum(axis=0)
+
+            zero = jnp.zeros_like(jax.eval_shape(in_round, t))
+            return lax.fori_loop(0, (t - 1) // _ROUNDS_AT_ONCE + 1, add_block, zero) / t.astype(
+                float
+            )
+
+        def value(own: Array) -> Array:
+            return mean_over_rounds(lambda past, others: past._deviation_rewards(own, others))
+
+        def field(own: Array) -> Array:
+            def gradient(past: Game, others: Array) -> Array:
+                return jax.grad(lambda own: past._deviation_rewards(own, others).sum())(own)
+
+            return mean_over_rounds(gradient)
+
+        best = _best_responses(field, game._sets, actions)
+        return (
+            t.astype(float) * (value(best) - value(jnp.asarray(game._sets.centre))) - tally.earned
+        )

@@ -1,0 +1,120 @@
+"""What every action set offers to learners."""
+
+import abc
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxbandit._arrays import Array
+from jaxbandit._pytree import Module
+from jaxbandit.sets._curvature import Curvature
+
+
+def epsilon(x: Array) -> float:
+    return float(jnp.finfo(x.dtype).eps)
+
+
+def slack_floor(x: Array) -> float:
+    """The least relative slack on a slanted or curved face: a third of its digits survive."""
+    return epsilon(x) ** (2 / 3)
+
+
+class ActionSet(Module, abc.ABC):
+    """A compact convex set with a self-concordant barrier R.
+
+    Parameters may carry a leading axis with one entry for each player. `centre`, `width` and
+    `contains` broadcast over it; the other methods are for one player, as a learner sees the set.
+    """
+
+    # The rank of each parameter for one player. One more axis means "by player".
+    _ranks: ClassVar[dict[str, int]] = {}
+
+    if TYPE_CHECKING:  # Some sets have these as fields, which a real property would block.
+
+        @property
+        def dim(self) -> int:
+            """The number of coordinates of an action."""
+            ...
+
+        @property
+        def centre(self) -> Array:
+            """The analytic centre, which minimises the barrier."""
+
+    @property
+    def freedom(self) -> int:
+        """The dimension of the set itself: the paper's n_i."""
+        return self.dim
+
+    @property
+    @abc.abstractmethod
+    def width(self) -> Array:
+        """The set's extent along each coordinate."""
+
+    @abc.abstractmethod
+    def inscribed_ball(self) -> tuple[Array, Array]:
+        """The centre and radius of a ball inside the set."""
+
+    @abc.abstractmethod
+    def contains(self, x: Array, strictly: bool = False) -> Array:
+        """Whether x lies in the set, or with `strictly` in its interior. False for NaN."""
+
+    @abc.abstractmethod
+    def project(self, x: Array) -> Array:
+        """The nearest point of the set."""
+
+    @abc.abstractmethod
+    def confine(self, x: Array, deep: bool = False) -> Array:
+        """Move a point that is in the set up to rounding to where it surely is.
+
+        With `deep`, it lies far enough inside for the barrier's derivatives to be accurate.
+        """
+
+    @abc.abstractmethod
+    def barrier_gradient(self, x: Array) -> Array:
+        """∇R(x)."""
+
+    @abc.abstractmethod
+    def curvature(self, x: Array, weight: Array, shift: Array = None) -> Curvature:
+        """H = ∇²R(x + shift) + diag(weight). A separate `shift` keeps small slacks exact."""
+
+    def _gradient_change(self, x: Array, shift: Array) -> Array:
+        """∇R(x + shift) − ∇R(x). Subclasses avoid the cancellation."""
+        return self.barrier_gradient(x + shift) - self.barrier_gradient(x)
+
+    def tangent(self, direction: Array) -> Array:
+        """Turn a unit vector of `freedom` entries into a unit vector along the set."""
+        return direction
+
+    def _newton_step(
+        self, x: Array, weight: Array, pull: Array, shift: Array | None
+    ) -> tuple[Array, Array]:
+        """One damped step on the prox objective, and the squared decrement before it."""
+        descent = pull if shift is None else pull - weight * shift - self._gradient_change(x, shift)
+        step, squared_decrement = self.curvature(x, weight, shift).solve(descent)
+        step = step * (1 / (1 + jnp.sqrt(squared_decrement)))
+        return (step if shift is None else shift + step), squared_decrement
+
+    def prox(self, x: Array, pull: Array, weight: Array, steps: Array) -> tuple[Array, Array]:
+        """Minimise −⟨pull, y − x⟩ + (weight / 2) ‖y − x‖² + D_R(y, x) over y.
+
+        Takes `steps` damped Newton steps, at least two. Returns y and a bound on the Newton
+        decrement at y: a damped step from decrement λ leaves at most 2λ².
+        """
+        shift, _ = self._newton_step(x, weight, pull, None)
+        shift = lax.fori_loop(
+            2, steps, lambda _, shift: self._newton_step(x, weight, pull, shift)[0], shift
+        )
+        shift, squared_decrement = self._newton_step(x, weight, pull, shift)
+        return self.confine(x + shift, deep=True), 2 * squared_decrement
+
+    def _player_axes(self) -> Self:
+        """The `in_axes` that map this set over its players."""
+        axes: Any = jax.tree.map(lambda _: None, self)
+        return axes._with(**dict.fromkeys(self._by_player(), 0))
+
+    def _by_player(self) -> dict[str, int]:
+        """For each parameter that differs by player, the number of players."""
+        parameters = {name: getattr(self, name) for name in self._ranks}
+        return {name: len(p) for name, p in parameters.items() if p.ndim > self._ranks[name]}

@@ -1,0 +1,104 @@
+"""The box."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._arrays import Array, is_traced, namespace, real_array
+from jaxbandit.sets._base import ActionSet, epsilon
+from jaxbandit.sets._curvature import Diagonal
+
+
+class Box(ActionSet):
+    """{lower ≤ x ≤ upper}, with R(x) = −Σ log(x − lower) − Σ log(upper − x).
+
+    Args:
+        lower, upper: numbers (then dim = 1), shape (dim,), or (players, dim) to differ by player.
+
+    >>> Box(0, [1, 4]).centre
+    array([0.5, 2. ])
+    """
+
+    lower: Array
+    upper: Array
+
+    _ranks = {"lower": 1, "upper": 1}
+
+    def __post_init__(self) -> None:
+        hint = "a number, (dim,) or (players, dim)"
+        lower = real_array("lower", self.lower, [0, 1, 2], hint)
+        upper = real_array("upper", self.upper, [0, 1, 2], hint)
+        try:
+            dim = np.broadcast_shapes(lower.shape, upper.shape, (1,))[-1]
+        except ValueError:
+            raise ValueError(
+                f"lower has shape {lower.shape} and upper {upper.shape}; they must match."
+            ) from None
+        if not is_traced(lower, upper) and (lower >= upper).any():
+            raise ValueError("The box is empty or flat: every lower bound must be below its upper.")
+        players = np.broadcast_shapes(lower.shape[:-1], upper.shape[:-1])
+
+        def filled(bound: Array) -> Array:
+            return namespace(bound).broadcast_to(bound, (*players, dim) if bound.ndim == 2 else dim)
+
+        self._set(lower=filled(lower), upper=filled(upper))
+
+    @property
+    def dim(self) -> int:
+        return self.lower.shape[-1]
+
+    @property
+    def centre(self) -> Array:
+        return (self.lower + self.upper) / 2
+
+    @property
+    def width(self) -> Array:
+        return self.upper - self.lower
+
+    def inscribed_ball(self) -> tuple[Array, Array]:
+        return self.centre, self.width.min() / 2
+
+    def contains(self, x: Array, strictly: bool = False) -> Array:
+        if strictly:
+            return ((self.lower < x) & (x < self.upper)).all(axis=-1)
+        return ((self.lower <= x) & (x <= self.upper)).all(axis=-1)
+
+    def project(self, x: Array) -> Array:
+        return jnp.clip(x, self.lower, self.upper)
+
+    def confine(self, x: Array, deep: bool = False) -> Array:
+        margin = (4 if deep else 1) * epsilon(x) * jnp.maximum(abs(self.lower), abs(self.upper))
+        return jnp.clip(x, self.lower + margin, self.upper - margin)
+
+    def barrier_gradient(self, x: Array) -> Array:
+        return 1 / (self.upper - x) - 1 / (x - self.lower)
+
+    def _slacks(self, x: Array) -> tuple[Array, Array]:
+        """In units of the width, so that their products neither overflow nor underflow."""
+        unit = 1 / self.width
+        return (x - self.lower) * unit, (self.upper - x) * unit
+
+    def curvature(self, x: Array, weight: Array, shift: Array = None) -> Diagonal:
+        below, above = self._slacks(x if shift is None else x + shift)
+        product = below * above * self.width
+        return Diagonal(weight * product**2 + below**2 + above**2, product)
+
+    def _newton_step(
+        self, x: Array, weight: Array, pull: Array, shift: Array | None
+    ) -> tuple[Array, Array]:
+        # Coordinates are separate problems, so each has its own damping. Clearing denominators
+        # leaves one square root and one division, which are most of a round's cost.
+        if shift is None:
+            numerator, product = self.curvature(x, weight)
+            descent = pull * product
+            step = descent * product / (numerator + abs(descent) * jnp.sqrt(numerator))
+            return step, jnp.sum(descent**2 / numerator)
+        below, above = self._slacks(x)
+        moved = shift * (1 / self.width)
+        new_below, new_above = below + moved, above - moved
+        old_product, product = below * above, new_below * new_above * self.width
+        numerator = weight * product**2 + new_below**2 + new_above**2
+        descent = (pull - weight * shift) * product * old_product - moved * (
+            below * new_below + above * new_above
+        )
+        step = descent * product / (old_product * numerator + abs(descent) * jnp.sqrt(numerator))
+        return shift + step, jnp.sum(descent**2 / (old_product**2 * numerator))

@@ -1,0 +1,74 @@
+"""The budget set."""
+
+import math
+
+import jax.numpy as jnp
+
+from jaxbandit._arrays import Array, namespace, real_array, whole_number
+from jaxbandit._pytree import static
+from jaxbandit.sets._base import ActionSet, epsilon, slack_floor
+from jaxbandit.sets._curvature import DiagonalPlusRankOne
+from jaxbandit.sets._threshold import threshold
+
+
+class Budget(ActionSet):
+    """{x ≥ 0, Σx ≤ budget}, with R(x) = −Σ log x − log(budget − Σx).
+
+    Args:
+        budget: a number, or (players,) to differ by player.
+        dim: the number of coordinates.
+
+    >>> Budget(1.0, dim=3).centre
+    array([0.25, 0.25, 0.25])
+    """
+
+    budget: Array
+    dim: int = static()  # pyright: ignore[reportIncompatibleMethodOverride]
+
+    _ranks = {"budget": 0}
+
+    def __post_init__(self) -> None:
+        budget = real_array("budget", self.budget, [0, 1], "a number or (players,)", "positive")
+        self._set(budget=budget, dim=whole_number("dim", self.dim))
+
+    @property
+    def centre(self) -> Array:
+        return self.width / (self.dim + 1)
+
+    @property
+    def width(self) -> Array:
+        return namespace(self).repeat(self.budget[..., None], self.dim, axis=-1)
+
+    def inscribed_ball(self) -> tuple[Array, Array]:
+        # The paper's radius, so that FKM is the paper's FKM.
+        return self.centre, self.budget / (self.dim * (self.dim + 1))
+
+    def contains(self, x: Array, strictly: bool = False) -> Array:
+        if strictly:
+            return (x.min(axis=-1) > 0) & (x.sum(axis=-1) < self.budget)
+        return (x.min(axis=-1) >= 0) & (x.sum(axis=-1) <= self.budget)
+
+    def project(self, x: Array) -> Array:
+        # Measured from the top entry, a far point keeps the digits of the entries that stay.
+        excess = jnp.maximum(x.max() - self.budget, 0)
+        x = x - excess
+        return jnp.maximum(x - jnp.maximum(threshold(x, self.budget), -excess), 0)
+
+    def confine(self, x: Array, deep: bool = False) -> Array:
+        rounding = 2 * math.sqrt(self.dim + 1) * epsilon(x)
+        ceiling = self.budget * (1 - (max(slack_floor(x), 2 * rounding) if deep else rounding))
+        x = jnp.maximum(x, self.budget * (epsilon(x) / self.dim))
+        return x * (ceiling / jnp.maximum(x.sum(), ceiling))
+
+    def barrier_gradient(self, x: Array) -> Array:
+        return 1 / (self.budget - x.sum()) - 1 / x
+
+    def _gradient_change(self, x: Array, shift: Array) -> Array:
+        slack, spent = self.budget - x.sum(), shift.sum()
+        return shift / (x * (x + shift)) + spent / (slack * (slack - spent))
+
+    def curvature(self, x: Array, weight: Array, shift: Array = None) -> DiagonalPlusRankOne:
+        slack = self.budget - x.sum()
+        if shift is not None:
+            x, slack = x + shift, slack - shift.sum()
+        return DiagonalPlusRankOne(x**2 / (1 + weight * x**2), 1 / slack)

@@ -1,0 +1,99 @@
+"""Barrier Hessians in the forms that make sampling and solving cheap."""
+
+from typing import NamedTuple, Protocol
+
+import jax.numpy as jnp
+from jax.scipy.linalg import solve_triangular
+
+from jaxbandit._arrays import Array
+
+
+class Curvature(Protocol):
+    """A positive definite H, with a factor A such that A Aᵀ = H⁻¹."""
+
+    def sample(self, direction: Array) -> tuple[Array, Array]:
+        """A z, a point on the Dikin ellipsoid, and A⁻ᵀ z, which the estimator needs."""
+        ...
+
+    def solve(self, vector: Array) -> tuple[Array, Array]:
+        """H⁻¹ v and vᵀ H⁻¹ v."""
+        ...
+
+
+class Diagonal(NamedTuple):
+    """H = diag(numerator / root_denominator²), a fraction so that divisions can be shared."""
+
+    numerator: Array  # (dim,)
+    root_denominator: Array  # (dim,)
+
+    def sample(self, direction: Array) -> tuple[Array, Array]:
+        root = jnp.sqrt(self.numerator)
+        # XLA turns x / sqrt(y) into an rsqrt, which it does not vectorise in float64.
+        shared = direction * root / (self.numerator * self.root_denominator)
+        return shared * self.root_denominator**2, shared * self.numerator
+
+    def solve(self, vector: Array) -> tuple[Array, Array]:
+        solution = vector * self.root_denominator**2 / self.numerator
+        return solution, jnp.sum(vector * solution)
+
+
+class DiagonalPlusRankOne(NamedTuple):
+    """H = diag(1 / inverse_diagonal) + spike spikeᵀ."""
+
+    inverse_diagonal: Array  # (dim,)
+    spike: Array  # (dim,)
+
+    def sample(self, direction: Array) -> tuple[Array, Array]:
+        # A = S (I + a aᵀ)^(−1/2), where S² = inverse_diagonal and a = S spike.
+        scale = jnp.sqrt(self.inverse_diagonal)
+        axis = scale * self.spike
+        stretch = jnp.sqrt(1 + jnp.sum(self.inverse_diagonal * self.spike**2))
+        along = jnp.sum(axis * direction) / (1 + stretch)
+        offset = scale * (direction - axis * (along * (1 / stretch)))
+        return offset, (direction + axis * along) * scale / self.inverse_diagonal
+
+    def solve(self, vector: Array) -> tuple[Array, Array]:
+        scaled_spike = self.inverse_diagonal * self.spike
+        damping = 1 / (1 + jnp.sum(scaled_spike * self.spike))
+        along = jnp.sum(scaled_spike * vector) * damping
+        rest = vector - along * self.spike
+        # Sherman–Morrison cancels badly next to a face; one refinement restores the digits.
+        correction = (jnp.sum(scaled_spike * rest) - along) * damping
+        solution = self.inverse_diagonal * rest - scaled_spike * correction
+        return solution, jnp.sum(self.inverse_diagonal * rest**2) + along**2
+
+
+class DiagonalOnPlane(NamedTuple):
+    """H = diag(1 / inverse_diagonal), restricted to vectors that sum to zero."""
+
+    inverse_diagonal: Array  # (dim,)
+
+    def sample(self, direction: Array) -> tuple[Array, Array]:
+        scale = jnp.sqrt(self.inverse_diagonal)
+        unit = orthogonal_to(scale, direction)
+        return scale * unit, unit / scale
+
+    def solve(self, vector: Array) -> tuple[Array, Array]:
+        mean = jnp.sum(self.inverse_diagonal * vector) / jnp.sum(self.inverse_diagonal)
+        solution = self.inverse_diagonal * (vector - mean)
+        return solution, jnp.sum(solution * (vector - mean))
+
+
+class Triangular(NamedTuple):
+    """H = upperᵀ upper."""
+
+    upper: Array  # (dim, dim)
+
+    def sample(self, direction: Array) -> tuple[Array, Array]:
+        return solve_triangular(self.upper, direction), self.upper.T @ direction
+
+    def solve(self, vector: Array) -> tuple[Array, Array]:
+        half = solve_triangular(self.upper, vector, trans="T")
+        return solve_triangular(self.upper, half), jnp.sum(half * half)
+
+
+def orthogonal_to(normal: Array, direction: Array) -> Array:
+    """Reflect `direction`, of one entry fewer, into the plane orthogonal to a positive `normal`."""
+    mirror = (normal / jnp.linalg.norm(normal)).at[-1].add(1)
+    padded = jnp.pad(direction, (0, 1))
+    return padded - mirror * (jnp.sum(mirror * padded) / mirror[-1])

@@ -1,0 +1,114 @@
+"""A set defined by the user's own barrier."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxbandit._arrays import Array, is_traced, real_array
+from jaxbandit._pytree import static
+from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit.sets._base import ActionSet, epsilon
+from jaxbandit.sets._curvature import Triangular
+from jaxbandit.sets._polytope_solvers import analytic_centre
+
+_PATH_GROWTH = 4.0
+_STEPS_PER_STAGE = 8
+
+
+class FromBarrier(ActionSet):
+    """The set on which a self-concordant barrier is finite. Derivatives come from autodiff.
+
+    Args:
+        barrier: a JAX function from (dim,) to a number, NaN or infinite outside the set. Sums of
+            −log(linear) and −log(concave quadratic) terms are self-concordant.
+        inside: any point strictly inside, of shape (dim,).
+
+    >>> half_disc = FromBarrier(lambda x: -jnp.log(1 - x @ x) - jnp.log(x[1]), inside=[0.1, 0.1])
+    >>> abs(half_disc.centre).round(4)
+    array([0.    , 0.5774])
+    """
+
+    barrier: Callable[[Array], Array] = static()
+    inside: Array
+    _centre: Array = dataclasses.field(init=False, repr=False)
+    _width: Array = dataclasses.field(init=False, repr=False)
+    _radius: Array = dataclasses.field(init=False, repr=False)
+    _program: str = static(init=False, repr=False)
+
+    _ranks = {"inside": 1, "_centre": 1, "_width": 1, "_radius": 0}
+
+    def __post_init__(self) -> None:
+        inside = real_array("inside", self.inside, [1], "one point, of shape (dim,)")
+        program = fingerprint("barrier", self.barrier, spec(len(inside)), returns=())
+        if not self.contains(inside):
+            raise ValueError("barrier is not finite at `inside`; give a point strictly in the set.")
+        with jax.enable_x64(True):
+            both = jax.jit(lambda x: (jax.grad(self.barrier)(x), jax.hessian(self.barrier)(x)))
+            centre = analytic_centre(lambda x: jax.device_get(both(x)), inside)
+            variances, axes = np.linalg.eigh(np.linalg.inv(both(centre)[1]))
+        tips = 0.999 * (axes * np.sqrt(variances)).T
+        if not self.contains(centre + np.concatenate([tips, -tips])).all():
+            raise ValueError(
+                "barrier is not self-concordant: its Dikin ellipsoid leaves the set. "
+                "Give every −log term a coefficient of at least 1."
+            )
+        # The Dikin ellipsoid at the centre stands in for the set's width.
+        width = 2 * np.sqrt(axes**2 @ variances)
+        radius = np.sqrt(variances[:1]).reshape(())
+        self._set(inside=inside, _centre=centre, _width=width, _radius=radius, _program=program)
+
+    @property
+    def dim(self) -> int:
+        return self.inside.shape[-1]
+
+    @property
+    def centre(self) -> Array:
+        return self._centre
+
+    @property
+    def width(self) -> Array:
+        return self._width
+
+    def inscribed_ball(self) -> tuple[Array, Array]:
+        return self._centre, self._radius
+
+    def contains(self, x: Array, strictly: bool = False) -> Array:
+        finite = jnp.vectorize(lambda point: jnp.isfinite(self.barrier(point)), signature="(n)->()")
+        if is_traced(x):
+            return finite(x)
+        with jax.enable_x64(True):
+            return np.asarray(finite(x))
+
+    def project(self, x: Array) -> Array:
+        # Follow the central path of (weight / 2) ‖y − x‖² + R(y) as far as precision allows.
+        reach = self._radius * (self._radius + jnp.linalg.norm(x - self.centre))
+        stages = math.ceil(math.log(epsilon(x) ** -0.8, _PATH_GROWTH))
+
+        def step(index: Array, y: Array) -> Array:
+            stage = jnp.minimum(index // _STEPS_PER_STAGE, stages).astype(x.dtype)
+            weight = _PATH_GROWTH**stage / reach
+            pull = weight * (x - y) - self.barrier_gradient(y)
+            moved = y + self._newton_step(y, weight, pull, None)[0]
+            return jnp.where(self.contains(moved), moved, y)
+
+        nearest = lax.fori_loop(0, (stages + 2) * _STEPS_PER_STAGE, step, self.centre)
+        return jnp.where(self.contains(x) | jnp.isnan(x).any(), x, nearest)
+
+    def confine(self, x: Array, deep: bool = False) -> Array:
+        # Autodiff gives only the dense Hessian, whose condition number is 1 / slack².
+        rounding = 16 * epsilon(x) * (1 + jnp.linalg.norm(self.centre) / self._radius)
+        margin = rounding + epsilon(x) ** 0.4 if deep else rounding
+        arm = x - self.centre
+        return jnp.where(self.contains(x + margin * arm), x, x - margin * arm)
+
+    def barrier_gradient(self, x: Array) -> Array:
+        return jax.grad(self.barrier)(x)
+
+    def curvature(self, x: Array, weight: Array, shift: Array = None) -> Triangular:
+        hessian = jax.hessian(self.barrier)(x if shift is None else x + shift)
+        return Triangular(jnp.linalg.cholesky(hessian + jnp.diag(weight * jnp.ones_like(x))).T)

@@ -1,0 +1,155 @@
+"""The joint action set: groups of like players, and the padded array that holds their actions."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._arrays import Array, namespace, whole_number
+from jaxbandit._pytree import Module, layout, static
+from jaxbandit.sets._base import ActionSet
+
+
+def positions_by_label(labels: Iterable[Hashable]) -> list[tuple[int, ...]]:
+    """The positions of each distinct label, in order of first appearance."""
+    found: dict[Hashable, list[int]] = {}
+    for position, label in enumerate(labels):
+        found.setdefault(label, []).append(position)
+    return [tuple(positions) for positions in found.values()]
+
+
+class Group(Module):
+    """Players whose sets have one kind and shape, so that one `vmap` covers them."""
+
+    action_set: ActionSet
+    members: Sequence[int] = static()  # A range in the plain case: there may be millions.
+
+    @property
+    def rows(self) -> slice | np.ndarray:
+        members = self.members
+        return (
+            slice(members.start, members.stop) if isinstance(members, range) else np.array(members)
+        )
+
+    def take(self, profile: Array) -> Array:
+        """These players' part of a (players, dim) array, without padding."""
+        return profile[self.rows, : self.action_set.dim]
+
+    def subset(self, positions: Sequence[int]) -> Self:
+        action_set, chosen = self.action_set, np.array(positions)
+        own = {name: getattr(action_set, name)[chosen] for name in action_set._by_player()}
+        return type(self)(action_set._with(**own), tuple(self.members[p] for p in positions))
+
+
+class Product(Module):
+    """Every player's set. Profiles have shape (players, dim), with short actions padded by 0."""
+
+    groups: tuple[Group, ...]
+
+    @classmethod
+    def of(cls, action_set: ActionSet | Sequence[ActionSet], players: int | None) -> Self:
+        """From one set for all, or from a list with one set for each player."""
+        if isinstance(action_set, ActionSet):
+            sizes = set(action_set._by_player().values())
+            if players is None and not sizes:
+                raise ValueError("Say how many players there are, as in players=5.")
+            count = min(sizes) if players is None else whole_number("players", players)
+            groups = [Group(action_set, range(count))]
+        elif isinstance(action_set, Sequence) and action_set and all(map(_is_single, action_set)):
+            sizes = {len(action_set)}
+            groups = [
+                Group(_stacked([action_set[i] for i in members]), members)
+                for members in positions_by_label(map(layout, action_set))
+            ]
+        else:
+            raise TypeError(
+                "action_set must be a set from jaxbandit.sets, such as Box(0, 1), or a list with "
+                f"one player's set for each player, but is {action_set!r:.80}."
+            )
+        product = cls(tuple(groups))
+        if sizes - {product.players if players is None else players}:
+            raise ValueError(
+                f"The action sets are for {' and '.join(map(str, sorted(sizes)))} players, but the "
+                f"game has {players or product.players}. Make the numbers agree."
+            )
+        return product
+
+    @property
+    def players(self) -> int:
+        return sum(len(group.members) for group in self.groups)
+
+    @property
+    def dim(self) -> int:
+        return max(group.action_set.dim for group in self.groups)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.players, self.dim
+
+    @property
+    def freedom(self) -> int:
+        """The paper's n, the sum of the players' dimensions."""
+        return sum(len(group.members) * group.action_set.freedom for group in self.groups)
+
+    def join(self, parts: Sequence[Array]) -> Array:
+        """Put the groups' arrays, each (members,) or (members, own dim), in player order."""
+        if len(parts) == 1:
+            return parts[0]
+        xp = namespace(parts)
+        if parts[0].ndim == 2:
+            parts = [xp.pad(part, [(0, 0), (0, self.dim - part.shape[1])]) for part in parts]
+        order = np.argsort(np.concatenate([group.members for group in self.groups]))
+        return xp.concatenate(parts)[order]
+
+    def _profile_of(self, attribute: str) -> Array:
+        values = [getattr(group.action_set, attribute) for group in self.groups]
+        return self.join(
+            [
+                namespace(value).broadcast_to(value, (len(group.members), value.shape[-1]))
+                for group, value in zip(self.groups, values, strict=True)
+            ]
+        )
+
+    @property
+    def centre(self) -> Array:
+        return self._profile_of("centre")
+
+    @property
+    def width(self) -> Array:
+        return self._profile_of("width")
+
+    def contains(self, profile: Array, strictly: bool = False) -> Array:
+        """For each player, whether its action is in its set."""
+        return self.join([g.action_set.contains(g.take(profile), strictly) for g in self.groups])
+
+    def map(self, function: Callable[..., Array], *profiles: Any) -> Array:
+        """Apply `function(one player's set, its rows of the profiles)` to every player."""
+        return self.join(
+            [
+                jax.vmap(function, (group.action_set._player_axes(), *[0] * len(profiles)))(
+                    group.action_set, *map(group.take, profiles)
+                )
+                for group in self.groups
+            ]
+        )
+
+    def project(self, profile: Array) -> Array:
+        return self.map(lambda action_set, x: action_set.project(x), profile)
+
+    def confine(self, profile: Array) -> Array:
+        return self.map(lambda action_set, x: action_set.confine(x), profile)
+
+    def scatter(self, normal: Array) -> Array:
+        """Turn standard normal draws into a profile, often inside and often on the boundary."""
+        spread = self.width * (0.7 / jnp.sqrt((self.width > 0).sum(axis=-1, keepdims=True)))
+        return self.confine(self.project(self.centre + spread * normal))
+
+
+def _is_single(action_set: object) -> bool:
+    return isinstance(action_set, ActionSet) and not action_set._by_player()
+
+
+def _stacked(sets: Sequence[ActionSet]) -> ActionSet:
+    return jax.tree.map(lambda *leaves: namespace(leaves).stack(leaves), *sets)

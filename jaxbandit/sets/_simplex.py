@@ -1,0 +1,65 @@
+"""The probability simplex."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._arrays import Array, whole_number
+from jaxbandit._pytree import static
+from jaxbandit.sets._base import ActionSet, epsilon
+from jaxbandit.sets._curvature import DiagonalOnPlane, orthogonal_to
+from jaxbandit.sets._threshold import threshold
+
+
+class Simplex(ActionSet):
+    """{x ≥ 0, Σx = 1}, with R(x) = −Σ log x on the plane Σx = 1. Its dimension n_i is dim − 1.
+
+    >>> Simplex(4).centre
+    array([0.25, 0.25, 0.25, 0.25])
+    """
+
+    dim: int = static()  # pyright: ignore[reportIncompatibleMethodOverride]
+
+    def __post_init__(self) -> None:
+        self._set(dim=whole_number("dim", self.dim, least=2))
+
+    @property
+    def freedom(self) -> int:
+        return self.dim - 1
+
+    @property
+    def centre(self) -> Array:
+        return self.width / self.dim
+
+    @property
+    def width(self) -> Array:
+        return np.ones(self.dim)
+
+    def inscribed_ball(self) -> tuple[Array, Array]:
+        return self.centre, 1 / math.sqrt(self.dim * (self.dim - 1))
+
+    def contains(self, x: Array, strictly: bool = False) -> Array:
+        on_plane = abs(x.sum(axis=-1) - 1) <= 8 * math.sqrt(self.dim) * epsilon(x)
+        return on_plane & (x.min(axis=-1) > 0 if strictly else x.min(axis=-1) >= 0)
+
+    def project(self, x: Array) -> Array:
+        x = x - x.max()
+        return jnp.maximum(x - threshold(x, 1.0), 0)
+
+    def confine(self, x: Array, deep: bool = False) -> Array:
+        x = jnp.maximum(x, epsilon(x) / self.dim)
+        return x / x.sum()
+
+    def barrier_gradient(self, x: Array) -> Array:
+        return -1 / x
+
+    def _gradient_change(self, x: Array, shift: Array) -> Array:
+        return shift / (x * (x + shift))
+
+    def curvature(self, x: Array, weight: Array, shift: Array = None) -> DiagonalOnPlane:
+        x = x if shift is None else x + shift
+        return DiagonalOnPlane(x**2 / (1 + weight * x**2))
+
+    def tangent(self, direction: Array) -> Array:
+        return orthogonal_to(jnp.ones(self.dim, direction.dtype), direction)
