@@ -1,12 +1,19 @@
 """Learning in continuous games where each player sees only its own reward."""
 
+import importlib as _importlib
+import typing as _typing
+
 from jaxbandit import datasets, feedback, games, learners, metrics, sets
 from jaxbandit._equilibrium import EquilibriumError, equilibrium
 from jaxbandit._rollout.public import rollout
 from jaxbandit._simulate.failures import SimulationError
 from jaxbandit._simulate.public import simulate
 from jaxbandit._simulate.result import Result
+from jaxbandit._storage import load, save
 from jaxbandit._version import __version__
+
+if _typing.TYPE_CHECKING:
+    from jaxbandit import plot
 
 __all__ = [
     "EquilibriumError",
@@ -18,8 +25,18 @@ __all__ = [
     "feedback",
     "games",
     "learners",
+    "load",
     "metrics",
+    "plot",
     "rollout",
+    "save",
     "sets",
     "simulate",
 ]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    # These pull in Matplotlib and chex, which most runs never need.
+    if name in ("plot", "testing"):
+        return _importlib.import_module(f"jaxbandit.{name}")
+    raise AttributeError(f"module 'jaxbandit' has no attribute {name!r}")

@@ -2,10 +2,11 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self, TypeVar, dataclass_transform
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
+from jax.core import Tracer
 
 Tree = TypeVar("Tree")
 
@@ -28,6 +29,8 @@ class Module:
     Booleans, strings, plain functions and `static` fields are part of the structure. JAX rebuilds
     an instance without `__init__`, so `__post_init__` is free to validate.
     """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
@@ -92,7 +95,7 @@ def cast(tree: Tree, dtype: Any) -> Tree:
     """Give every floating-point leaf the precision `dtype`."""
 
     def convert(leaf: Any) -> Any:
-        leaf = leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf)
+        leaf = leaf if isinstance(leaf, Tracer) else np.asarray(leaf)
         return leaf.astype(dtype, copy=False) if leaf.dtype.kind == "f" else leaf
 
     return jax.tree.map(convert, tree)
@@ -104,7 +107,7 @@ def select(condition: Any, if_true: Tree, if_false: Tree) -> Tree:
 
 
 def _name(prefix: str, path: Any) -> str:
-    return "/".join([prefix, *(jax.tree_util.keystr([key], simple=True) for key in path)])
+    return "/".join([prefix, *(jax.tree_util.keystr((key,), simple=True) for key in path)])
 
 
 def to_arrays(tree: Any, prefix: str) -> dict[str, np.ndarray]:

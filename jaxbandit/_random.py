@@ -5,15 +5,26 @@ trial to key a two-multiply integer hash, which XLA fuses into the arithmetic th
 """
 
 import enum
+import functools
 import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxbandit._arrays import Array
+from jaxbandit._fusion import stored, total
+
+# Giles, "Approximating the erfinv function": the single-precision fit, highest power first.
+_ERFINV_INNER = (
+    2.81022636e-08, 3.43273939e-07, -3.5233877e-06, -4.39150654e-06, 0.00021858087,
+    -0.00125372503, -0.00417768164, 0.246640727, 1.50140941,
+)  # fmt: skip
+_ERFINV_OUTER = (
+    -0.000200214257, 0.000100950558, 0.00134934322, -0.00367342844, 0.00573950773,
+    -0.0076224613, 0.00943887047, 1.00167406, 2.83297682,
+)  # fmt: skip
 
 
 class Purpose(enum.IntEnum):
@@ -32,6 +43,10 @@ def _mix(word: Array, middle: Array = 0) -> Array:
     word = (word ^ (word >> 16)) * np.uint32(0x21F0AAAD) + middle
     word = (word ^ (word >> 15)) * np.uint32(0x735A2D97)
     return word ^ (word >> 15)
+
+
+def _horner(coefficients: tuple[float, ...], x: Array) -> Array:
+    return functools.reduce(lambda value, coefficient: value * x + coefficient, coefficients)
 
 
 def trial_words(seed: int, trial: int) -> np.ndarray:
@@ -66,7 +81,11 @@ class Stream(NamedTuple):
 
     def normal(self, purpose: Purpose, salt: Array) -> Array:
         """Standard normal in float32; its 23 bits end the tails at 5.3."""
-        return math.sqrt(2) * lax.erf_inv(self.uniform(purpose, salt))
+        # `lax.erf_inv` is the same fit, but calls a scalar log1p on CPU.
+        uniform = stored(self.uniform(purpose, salt))
+        w = stored(-jnp.log((1 - uniform) * (1 + uniform)))
+        inner, outer = _horner(_ERFINV_INNER, w - 2.5), _horner(_ERFINV_OUTER, jnp.sqrt(w) - 3)
+        return stored(math.sqrt(2) * uniform * jnp.where(w < 5, inner, outer))
 
     def direction(self, salt: Array, dtype: Any) -> Array:
         """Uniform on the unit sphere, with one coordinate for each salt."""
@@ -74,7 +93,8 @@ class Stream(NamedTuple):
             negative = self.bits(Purpose.DIRECTION, salt).astype(jnp.int32) < 0
             return jnp.where(negative, dtype.type(-1), dtype.type(1))
         point = self.normal(Purpose.DIRECTION, salt).astype(dtype)
-        return point * (1 / jnp.sqrt(jnp.sum(point * point)))
+        squared = total(point * point)
+        return point * stored(jnp.sqrt(squared) / squared)
 
     def key(self, purpose: Purpose, salt: Array) -> Array:
         """A JAX key, for users' code."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.core import Tracer
 
 _NUMPY_ADVICE = (
     "calls NumPy, `math` or `float()` on its input. Use `jax.numpy` instead: "
@@ -57,8 +58,8 @@ def fingerprint(name: str, function: Callable[..., Any], *inputs: Any, returns: 
         )
     digest = hashlib.sha256(str(program).encode())
     for constant in program.consts:
-        if not isinstance(constant, jax.core.Tracer):
-            is_key = jax.dtypes.issubdtype(constant.dtype, jax.dtypes.prng_key)
+        if not isinstance(constant, Tracer):
+            is_key = jax.numpy.issubdtype(constant.dtype, jax.dtypes.prng_key)
             digest.update(
                 np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes()
             )

@@ -10,14 +10,13 @@ import numpy as np
 from jax import lax
 
 from jaxbandit._arrays import Array
+from jaxbandit._fusion import stored
 from jaxbandit._pytree import select
 from jaxbandit._random import Purpose, Stream, salts
 from jaxbandit._rollout.inbox import Inbox, deliver, empty_inbox, post
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit.learners import Learner, Player, Round
 from jaxbandit.learners._mirror import decrement_limit
-
-NO_FAILURE = np.uint32(2**32 - 1)
 
 
 class Cause(enum.IntEnum):
@@ -34,7 +33,7 @@ class Seat(NamedTuple):
 
     state: Any  # The learner's.
     inbox: Inbox | None
-    failure: Array  # () uint32, 4 × round + cause of the first one
+    failure: Array  # () unsigned, 4 × round + cause of the first one; 0 if none
 
 
 class Carry(NamedTuple):
@@ -59,6 +58,14 @@ class Team(NamedTuple):
         )
         mapped = jax.vmap(function, (axes, 0, *[0] * len(by_member)))
         return mapped(self.player, self.salts, *by_member)
+
+    def arrange(self, seats: Seat) -> Seat:
+        """Lay out the vectors in the members' states for fast loops."""
+
+        def arrange(leaf: Array) -> Array:
+            return jax.vmap(stored)(leaf) if leaf.ndim == 2 and leaf.shape[1] > 1 else leaf
+
+        return seats._replace(state=jax.tree.map(arrange, seats.state))
 
 
 class Trial:
@@ -96,7 +103,7 @@ class Trial:
             _, memo = learner.act(player, state, self._now(jnp.int32(1), salt))
             shapes = {"reward": (), "two_rewards": (2,), "gradient": start.shape}
             inbox = empty_inbox(self.rules.delay, (memo, jnp.zeros(shapes[learner.observes])))
-        return Seat(state, inbox, jnp.asarray(NO_FAILURE))
+        return Seat(state, inbox, jnp.zeros((), _unsigned()))
 
     def _stream(self, t: Array) -> Stream:
         return Stream(self.words, t.astype(jnp.uint32))
@@ -107,6 +114,7 @@ class Trial:
     def play(self, t: Array, carry: Carry) -> Carry:
         """Round t: everyone acts, the game pays, everyone learns."""
         rules, game, stream = self.rules, self.instance.game._at(t), self._stream(t)
+        carry = carry._replace(teams=tuple(map(Team.arrange, self.teams, carry.teams)))
         moves = [
             self._act(team, seat, t) for team, seat in zip(self.teams, carry.teams, strict=True)
         ]
@@ -158,7 +166,7 @@ class Trial:
                     f"{type(team.learner).__name__}.act must return an action of shape {expected}, "
                     f"but returned shape {jnp.shape(action)}."
                 )
-            return action.astype(float).reshape(-1, dim), memo
+            return stored(action.astype(float)).reshape(-1, dim), memo
 
         return team.map(act, seats.state)
 
@@ -181,7 +189,7 @@ class Trial:
             if listening is not None:
                 state = select(listening, state, seat.state)
             failure = _failure(t, player, queries, reward, learner._decrement(state))
-            return Seat(state, inbox, jnp.minimum(seat.failure, failure))
+            return Seat(state, inbox, jnp.where(seat.failure == 0, failure, seat.failure))
 
         return team.map(learn, seats, moves, received)
 
@@ -219,15 +227,16 @@ class Trial:
 
     def verdict(self, carry: Carry) -> "Verdict":
         failures = self.sets.join([seat.failure for seat in carry.teams])
-        first, failed = failures.min(), failures.min() != NO_FAILURE
+        failures = failures - 1  # Unsigned, so "none" wraps round to come last.
+        first = failures.min() + 1
         decrements = [
             decrement.max()
             for team, seat in zip(self.teams, carry.teams, strict=True)
             if (decrement := team.learner._decrement(seat.state)) is not None
         ]
         return Verdict(
-            jnp.where(failed, first % 4, 0).astype(jnp.int32),
-            jnp.where(failed, first // 4, 0).astype(jnp.int32),
+            (first % 4).astype(jnp.int32),
+            (first // 4).astype(jnp.int32),
             failures.argmin(),
             jnp.stack(decrements).max() if decrements else jnp.zeros(()),
         )
@@ -248,11 +257,16 @@ def _strongly_typed(leaf: Any) -> Array:
 def _failure(
     t: Array, player: Player, queries: Array, reward: Array, decrement: Array | None
 ) -> Array:
-    code = 4 * t.astype(jnp.uint32)
-    failure = NO_FAILURE
+    code = 4 * t.astype(_unsigned())
+    failure = jnp.zeros_like(code)
     if decrement is not None:
         solved = decrement <= decrement_limit(decrement.dtype)
         failure = jnp.where(solved, failure, code + np.uint32(Cause.PROX))
     failure = jnp.where(jnp.isfinite(reward).all(), failure, code + np.uint32(Cause.REWARD))
     feasible = player.action_set.contains(queries).all()
     return jnp.where(feasible, failure, code + np.uint32(Cause.ACTION))
+
+
+def _unsigned() -> np.dtype:
+    """As wide as the floats in use, so that the two vectorise together."""
+    return jax.dtypes.canonicalize_dtype(np.uint64)

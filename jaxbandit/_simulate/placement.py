@@ -10,12 +10,13 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxbandit._arrays import suggestion
+from jaxbandit._simulate.cpu_tuning import Tuning
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.programs import AXIS, Layout
 from jaxbandit.games import Batch
 
-# Coordinates in one CPU batch. Its arrays stay in cache, and XLA keeps it on one thread.
-_CPU_BATCH = 2048
+# Coordinates in one CPU batch. Its arrays then stay in cache.
+_CPU_BATCH = 8192
 
 
 def _cores() -> int:
@@ -54,7 +55,12 @@ class Placement:
             size = math.ceil(trials / (turns * self.threads))
             count = math.ceil(trials / size)
         self.batches = np.minimum(np.arange(count * size), trials - 1).reshape(count, size)
-        self.layout = Layout(isinstance(job.game, Batch), job.keep_actions, mesh, shard)
+        coordinates = size * math.prod(game.shape)
+        cores_busy = self.threads == _cores() or coordinates <= _CPU_BATCH
+        tuning = Tuning()
+        if mesh is None and self.devices[0].platform == "cpu":
+            tuning = Tuning.for_cpu(game.shape[1], coordinates, cores_busy)
+        self.layout = Layout(isinstance(job.game, Batch), job.keep_actions, tuning, mesh, shard)
         self.spans_processes = len({device.process_index for device in self.devices}) > 1
 
     def put(self, tree: Any, by_trial: bool) -> Any:
@@ -85,7 +91,7 @@ def _identity(tree: Any) -> Any:
 
 def _checked_devices(devices: Sequence[Any] | None) -> list[Any]:
     if devices is None:
-        chosen = jax.config.jax_default_device
+        chosen = jax.default_device.value
         return jax.devices() if chosen is None or isinstance(chosen, str) else [chosen]
     if (
         not isinstance(devices, Sequence)

@@ -11,6 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxbandit._arrays import Array
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Carry, Trial, Verdict
+from jaxbandit._simulate.cpu_tuning import Tuning
 
 AXIS = "devices"
 
@@ -20,6 +21,7 @@ class Layout(NamedTuple):
 
     instance_per_trial: bool
     keep_actions: bool
+    tuning: Tuning = Tuning()
     mesh: Mesh | None = None
     shard: Literal["trials", "players"] = "trials"
 
@@ -75,8 +77,15 @@ def start(layout: Layout, rules: Rules, inputs: Inputs) -> Carry:
     return _split_players(_over_trials(one, layout, carried=False)(rules, inputs), layout)
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def advance(
+@functools.cache
+def advance(layout: Layout) -> Any:
+    """`_advance` for one layout, under `jit`."""
+    return jax.jit(
+        functools.partial(_advance, layout), compiler_options=layout.tuning.compiler_options
+    )
+
+
+def _advance(
     layout: Layout, rules: Rules, inputs: Inputs, carry: Carry, segment: Segment
 ) -> tuple[Carry, Report]:
     def one(shared: tuple[Rules, Segment], inputs: Inputs, carry: Carry) -> tuple[Carry, Report]:
@@ -88,8 +97,10 @@ def advance(
 
         trial = Trial(shared[0], inputs.instance, inputs.words)
         carry, records = trial.scan(carry, *shared[1], extra)
-        return carry, Report(*records, trial.verdict(carry))
+        return carry, Report(records[0], records[1], trial.verdict(carry))
 
     program = _over_trials(one, layout, carried=True)
-    carry, report = program((rules, segment), inputs, _split_players(carry, layout))
+    carry, report = layout.tuning.call(
+        program, (rules, segment), inputs, _split_players(carry, layout)
+    )
     return _split_players(carry, layout), report

@@ -64,14 +64,17 @@ class Run:
 
     def _batch_inputs(self) -> list[Inputs]:
         job, put = self.job, self._placement.put
-        equilibria = [None] * len(job.instances) if job.equilibria is None else job.equilibria
-        games = [cast(pair, job.dtype) for pair in zip(job.instances, equilibria, strict=True)]
         words = np.stack([trial_words(job.seed, trial) for trial in job.trials])
-        shared = None if self._placement.layout.instance_per_trial else put(games[0], False)
-        return [
-            Inputs(*(shared or put(stack([games[i] for i in rows]), True)), put(words[rows], True))
-            for rows in self._placement.batches
-        ]
+        games = cast((stack(job.instances), job.equilibria), job.dtype)
+        if self._placement.layout.instance_per_trial:
+            return self._in_batches(Inputs(games[0], games[1], words))
+        shared = put(jax.tree.map(lambda leaf: leaf[0], games), by_trial=False)
+        return [Inputs(*shared, own) for own in self._in_batches(words)]
+
+    def _in_batches(self, by_trial: Any) -> list[Any]:
+        leaves, structure = jax.tree.flatten(by_trial)
+        parts = [[leaf[rows] for leaf in leaves] for rows in self._placement.batches]
+        return [structure.unflatten(part) for part in self._placement.put(parts, by_trial=True)]
 
     def _by_trial(self, by_batch: list[Any]) -> Any:
         trials = len(self.job.trials)
@@ -87,8 +90,8 @@ class Run:
 
         def advance(batch: int) -> tuple[Carry, Report]:
             with self._precision():
-                carry, report = programs.advance(
-                    placement.layout, self._rules, self._inputs[batch], carries[batch], segment
+                carry, report = programs.advance(placement.layout)(
+                    self._rules, self._inputs[batch], carries[batch], segment
                 )
                 return carry, placement.fetch(report)
 
@@ -97,7 +100,7 @@ class Run:
         self._compiled = True
         report: Report = self._by_trial([report for _, report in outcomes])
         records = jax.tree.map(lambda values: values[:, :measured].copy(), report[:2])
-        return [carry for carry, _ in outcomes], Report(*records, report.verdict)
+        return [carry for carry, _ in outcomes], Report(records[0], records[1], report.verdict)
 
     def advance(self) -> None:
         """Play about a third of a second's worth of rounds. Raises if a trial fails."""
@@ -139,10 +142,7 @@ class Run:
         """Continue from a `snapshot` of the same job."""
         with self._precision():
             carry = from_arrays(self._progress.carries[0], arrays, "carry")
-            carries = [
-                self._placement.put(jax.tree.map(lambda leaf, rows=rows: leaf[rows], carry), True)
-                for rows in self._placement.batches
-            ]
+            carries = self._in_batches(carry)
         records = tuple(
             {key.removeprefix(kind): value for key, value in arrays.items() if key.startswith(kind)}
             for kind in ("metrics/", "extra/")

@@ -90,11 +90,12 @@ class Cournot(Game):
         # Given the total X, firm i makes clip((a − c_i) / b − X); the total must reproduce itself.
         appetite = (self.a - self.costs) / self.b
 
-        def excess(total: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def excess(total: np.ndarray) -> tuple[Array, Array]:
             x = np.clip(appetite - total, 0, self.capacity)
             return x.sum() - total, -1.0 - np.count_nonzero((x > 0) & (x < self.capacity))
 
-        total = decreasing_root(excess, np.array(0.0), np.maximum(appetite.max(), 0))
+        most = np.clip(appetite, 0, self.capacity).sum()
+        total = decreasing_root(excess, np.array(0.0), most)
         # The mismatch over the slope is the error in the total, and so in each free firm.
         mismatch, slope = excess(total)
         actions = np.clip(appetite - total, 0, self.capacity)[:, None]

@@ -12,7 +12,7 @@ from jaxbandit.sets import ActionSet
 from jaxbandit.sets._product import Product
 
 # The constants are properties of `Game` and plain fields here.
-# pyright: reportIncompatibleMethodOverride=false
+# pyright: reportIncompatibleMethodOverride=false, reportIncompatibleVariableOverride=false
 
 
 class UserGame(Game):

@@ -12,6 +12,7 @@ from jaxbandit._arrays import (
     real_array,
     whole_number,
 )
+from jaxbandit._fusion import total
 from jaxbandit.games._base import Game
 from jaxbandit.games._batch import draw
 from jaxbandit.games._root import decreasing_root
@@ -97,10 +98,10 @@ class Kelly(Game):
         return namespace(self).maximum(winnings, self.budget).max()
 
     def _reward_at(self, own: Array, demand: Array) -> Array:
-        return (own * (self.gains[:, None] * (self.supply / (self.entry + demand)) - 1)).sum(axis=1)
+        return total(own * (self.gains[:, None] * (self.supply / (self.entry + demand)) - 1))
 
     def rewards(self, actions: Array) -> Array:
-        return self._reward_at(actions, actions.sum(axis=0))
+        return self._reward_at(actions, total(actions.T))
 
     def _deviation_rewards(self, own: Array, actions: Array) -> Array:
         return self._reward_at(own, actions.sum(axis=0) - actions + own)

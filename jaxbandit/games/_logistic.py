@@ -25,12 +25,17 @@ class _Rows(NamedTuple):
     def margins(self, x: Array) -> Array:
         if self.columns is None:
             return self.values @ x
-        picked = (
-            jnp.asarray(x)
-            .at[self.columns]
-            .get(mode="promise_in_bounds", wrap_negative_indices=False)
-        )
-        return (self.values * picked).sum(axis=0)
+
+        def add_entry(margins: Array, entry: tuple[Array, ...]) -> tuple[Array, None]:
+            picked = (
+                jnp.asarray(x)
+                .at[entry[1]]
+                .get(mode="promise_in_bounds", wrap_negative_indices=False)
+            )
+            return margins + entry[0] * picked, None
+
+        # One gather of everything is several times slower on CPU than a loop over entries.
+        return jax.lax.scan(add_entry, jnp.zeros(self.values.shape[1], x.dtype), tuple(self))[0]
 
 
 def _sparse_blocks(signed: Any) -> tuple[_Rows, ...]:

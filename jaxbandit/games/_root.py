@@ -14,7 +14,7 @@ def decreasing_root(
 
     SciPy has this, but importing it takes longer than a paper-sized simulation.
     """
-    x = (low + high) / 2
+    x = high
     for _ in range(200):
         value, slope = value_and_slope(x)
         low, high = np.where(value >= 0, x, low), np.where(value <= 0, x, high)

@@ -49,7 +49,7 @@ class HazanLevy(MirrorLearner):
         reach = change * (_FACES_PER_DIM * action_set.dim) ** 0.5
         x, left = action_set.prox(
             state.x,
-            pull=step * action_set.freedom * reward * memo + recentring,
+            pull=step * action_set.freedom * reward * memo[1] + recentring,
             weight=self._weight_per_round(player, t) * (state.updates + 1),
             steps=self._count(player, self._largest_decrement(player, t) + reach),
         )

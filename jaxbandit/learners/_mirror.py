@@ -76,11 +76,12 @@ class MirrorLearner(Learner):
         far = jnp.where(decrement < 0.9, 12, jnp.minimum(50 + 30 * decrement, _MOST_STEPS))
         return jnp.where(decrement > float(_REACH_OF_STEPS[-1]), far.astype(jnp.int32), near)
 
-    def act(self, player: Player, state: Any, now: Round) -> tuple[Array, Array]:
+    def act(self, player: Player, state: Any, now: Round) -> tuple[Array, tuple[Array, Array]]:
+        """The memo is (A z, A⁻ᵀ z)."""
         action_set = player.action_set
         weight = self._weight_per_round(player, now.t) * (now.t + 1)
         offset, dual = action_set.curvature(state.x, weight).sample(now.direction)
-        return action_set.confine(state.x + offset), dual
+        return action_set.confine(state.x + offset), (offset, dual)
 
     def _decrement(self, state: Any) -> Array:
         return state.decrement

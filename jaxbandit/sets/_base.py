@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxbandit._arrays import Array
+from jaxbandit._fusion import stored
 from jaxbandit._pytree import Module
 from jaxbandit.sets._curvature import Curvature
 
@@ -93,19 +94,26 @@ class ActionSet(Module, abc.ABC):
         """One damped step on the prox objective, and the squared decrement before it."""
         descent = pull if shift is None else pull - weight * shift - self._gradient_change(x, shift)
         step, squared_decrement = self.curvature(x, weight, shift).solve(descent)
-        step = step * (1 / (1 + jnp.sqrt(squared_decrement)))
-        return (step if shift is None else shift + step), squared_decrement
+        step = step * stored(1 / (1 + jnp.sqrt(squared_decrement)))
+        return stored(step if shift is None else shift + step), squared_decrement
 
-    def prox(self, x: Array, pull: Array, weight: Array, steps: Array) -> tuple[Array, Array]:
+    def prox(
+        self, x: Array, pull: Array, weight: Array, steps: Array, first: Array = None
+    ) -> tuple[Array, Array]:
         """Minimise −⟨pull, y − x⟩ + (weight / 2) ‖y − x‖² + D_R(y, x) over y.
 
         Takes `steps` damped Newton steps, at least two. Returns y and a bound on the Newton
         decrement at y: a damped step from decrement λ leaves at most 2λ².
+        A caller that already knows the first step passes it as `first`.
         """
-        shift, _ = self._newton_step(x, weight, pull, None)
-        shift = lax.fori_loop(
-            2, steps, lambda _, shift: self._newton_step(x, weight, pull, shift)[0], shift
-        )
+        shift = self._newton_step(x, weight, pull, None)[0] if first is None else first
+
+        def step(_: Array, shift: Array) -> Array:
+            # Late rounds skip this loop, so XLA must not hoist its work out in front of it.
+            anchor, shift = lax.optimization_barrier((x, shift))
+            return self._newton_step(anchor, weight, pull, shift)[0]
+
+        shift = lax.fori_loop(2, steps, step, shift)
         shift, squared_decrement = self._newton_step(x, weight, pull, shift)
         return self.confine(x + shift, deep=True), 2 * squared_decrement
 

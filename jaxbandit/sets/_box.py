@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array, is_traced, namespace, real_array
+from jaxbandit._fusion import at_least, at_most, every, stored, total
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import Diagonal
 
@@ -60,14 +61,14 @@ class Box(ActionSet):
     def contains(self, x: Array, strictly: bool = False) -> Array:
         if strictly:
             return ((self.lower < x) & (x < self.upper)).all(axis=-1)
-        return ((self.lower <= x) & (x <= self.upper)).all(axis=-1)
+        return every((self.lower <= x) & (x <= self.upper))
 
     def project(self, x: Array) -> Array:
-        return jnp.clip(x, self.lower, self.upper)
+        return at_most(at_least(x, self.lower), self.upper)
 
     def confine(self, x: Array, deep: bool = False) -> Array:
         margin = (4 if deep else 1) * epsilon(x) * jnp.maximum(abs(self.lower), abs(self.upper))
-        return jnp.clip(x, self.lower + margin, self.upper - margin)
+        return at_most(at_least(x, self.lower + margin), self.upper - margin)
 
     def barrier_gradient(self, x: Array) -> Array:
         return 1 / (self.upper - x) - 1 / (x - self.lower)
@@ -91,7 +92,7 @@ class Box(ActionSet):
             numerator, product = self.curvature(x, weight)
             descent = pull * product
             step = descent * product / (numerator + abs(descent) * jnp.sqrt(numerator))
-            return step, jnp.sum(descent**2 / numerator)
+            return step, total(descent**2 / numerator)
         below, above = self._slacks(x)
         moved = shift * (1 / self.width)
         new_below, new_above = below + moved, above - moved
@@ -100,5 +101,6 @@ class Box(ActionSet):
         descent = (pull - weight * shift) * product * old_product - moved * (
             below * new_below + above * new_above
         )
-        step = descent * product / (old_product * numerator + abs(descent) * jnp.sqrt(numerator))
-        return shift + step, jnp.sum(descent**2 / (old_product**2 * numerator))
+        ratio = stored(descent / (old_product * numerator + abs(descent) * jnp.sqrt(numerator)))
+        # The damped step's own length, λ / (1 + λ), stands in for λ: they agree when it matters.
+        return shift + ratio * product, total(ratio**2 * numerator)

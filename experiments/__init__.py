@@ -1,0 +1,1 @@
+"""Long experiments. Each runs from the checkout as `python -m experiments.NAME`."""

@@ -1,0 +1,108 @@
+"""Stored files: NumPy archives with a JSON header, written atomically and never pickled."""
+
+import contextlib
+import json
+import os
+import platform
+import uuid
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import jax
+import numpy as np
+
+from jaxbandit._simulate.result import Result
+from jaxbandit._version import __version__
+
+FORMAT_VERSION = 1
+_RESULT_ARRAYS = ("actions", "rounds", "decrement")
+_OPTIONAL_ARRAYS = ("error", "start_error", "equilibrium", "played")
+
+PathLike = str | os.PathLike[str]
+
+
+def versions() -> dict[str, str]:
+    return {
+        "jaxbandit": __version__,
+        "jax": jax.__version__,
+        "numpy": np.__version__,
+        "python": platform.python_version(),
+    }
+
+
+@contextlib.contextmanager
+def atomic_file(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that replaces `path` only once it is whole and on disk."""
+    path = Path(path)
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: create the folder {path.parent} first.")
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_archive(
+    path: PathLike, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]
+) -> None:
+    stamp = {"kind": kind, "format_version": FORMAT_VERSION, "versions": versions()}
+    with atomic_file(path) as file:
+        np.savez(file, allow_pickle=False, header=json.dumps({**header, **stamp}), **arrays)
+
+
+def read_archive(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    try:
+        with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+            arrays = dict(archive)
+        header = json.loads(arrays.pop("header").item())
+        found, version = header["kind"], int(header["format_version"])
+    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, EOFError, RuntimeError) as error:
+        raise ValueError(f"{path} is not a jaxbandit {kind} file, or is damaged.") from error
+    if found != kind:
+        raise ValueError(f"{path} holds a saved {found}, not a saved {kind}.")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this jaxbandit reads up to "
+            f"{FORMAT_VERSION}. Upgrade jaxbandit to open it."
+        )
+    return header, arrays
+
+
+def save(result: Result, path: PathLike) -> None:
+    """Write a result, with its configuration and the library versions, as an `.npz` archive."""
+    if not isinstance(result, Result):
+        raise TypeError(f"Call save(result, path); the first argument is {result!r:.60}.")
+    arrays = {name: getattr(result, name) for name in _RESULT_ARRAYS}
+    arrays |= {n: x for n in _OPTIONAL_ARRAYS if (x := getattr(result, f"_{n}")) is not None}
+    # Numbered, because a metric's name may be anything.
+    arrays |= {f"metrics/{index}": x for index, x in enumerate(result.metrics.values())}
+    header = {
+        "config": result.config,
+        "metrics": list(result.metrics),
+        "interrupted": result.interrupted,
+        "error_missing": result.error_missing,
+    }
+    write_archive(path, "result", header, arrays)
+
+
+def load(path: PathLike) -> Result:
+    """Read a result that `save` or a sweep wrote. `config["versions"]` says what made it."""
+    header, arrays = read_archive(path, "result")
+    fields: dict[str, Any] = {name: arrays[name] for name in _RESULT_ARRAYS}
+    fields |= {f"_{name}": arrays.get(name) for name in _OPTIONAL_ARRAYS}
+    return Result(
+        **fields,
+        metrics={name: arrays[f"metrics/{index}"] for index, name in enumerate(header["metrics"])},
+        config={"versions": header["versions"], **header["config"]},
+        interrupted=header["interrupted"],
+        error_missing=header["error_missing"],
+    )

@@ -1,0 +1,7 @@
+"""Figures. Each function draws on `ax`, or on new axes, and returns the axes."""
+
+from jaxbandit.plot._curves import convergence, regret
+from jaxbandit.plot._heatmap import heatmap
+from jaxbandit.plot._path import path
+
+__all__ = ["convergence", "heatmap", "path", "regret"]
