@@ -1,0 +1,1 @@
+"""How the learners compare, and what `Adaptive` reaches."""
