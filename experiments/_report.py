@@ -1,0 +1,69 @@
+"""Write an experiment's results as CSV, Markdown and PNG."""
+
+import io
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import typer
+from matplotlib.figure import Figure
+from PIL import Image
+
+FORMAT_VERSION = 1
+
+
+def output_folder(path: Path) -> Path:
+    """Make the folder and try it, so that a bad `--out` fails before the work and not after."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError as error:
+        message = f"cannot write to {path} ({error.strerror}). Name a writable folder."
+        raise typer.BadParameter(message, param_hint="--out") from error
+    return path
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """The table, with the format version as its last column."""
+    table.assign(format_version=FORMAT_VERSION).to_csv(path, index=False, float_format="%.6g")
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To `digits` significant figures, with an exponent only for very small or large values."""
+    if value and not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{digits - 1}e}"
+    return np.format_float_positional(value, digits, unique=False, fractional=False).rstrip(".")
+
+
+def plus_minus(mean: float, spread: float, digits: int = 3) -> str:
+    return f"{number(mean, digits)} ± {number(spread, 2)}"
+
+
+def markdown_table(table: pd.DataFrame) -> str:
+    """Floats get three significant figures, and a missing value a dash."""
+
+    def cell(value: object) -> str:
+        if value is None or (isinstance(value, float) and np.isnan(value)):
+            return "–"
+        return number(value) if isinstance(value, float) else str(value).replace("|", r"\|")
+
+    rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
+    return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in rows)
+
+
+def write_markdown(path: Path, *blocks: str | pd.DataFrame) -> None:
+    """Headings, paragraphs and tables, in order."""
+    parts = (block if isinstance(block, str) else markdown_table(block) for block in blocks)
+    text = "\n\n".join([f"<!-- format_version {FORMAT_VERSION} -->", *parts])
+    path.write_text(text + "\n", encoding="utf-8")
+
+
+def save_figure(figure: Figure, path: Path, dpi: int = 100) -> None:
+    """A PNG with a palette, about a third of the size of one in full colour.
+
+    Make the figure with `matplotlib.figure.Figure(...)`, which needs no display and no closing.
+    """
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=dpi)
+    with Image.open(buffer) as image:
+        image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(path, optimize=True)
