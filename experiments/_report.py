@@ -11,10 +11,18 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 FORMAT_VERSION = 1
+# Colours from Okabe and Ito's colour-blind-safe palette, with dashes that also work in grey.
+CURVE_STYLES = {
+    "barrier": ("#0072B2", "-"),
+    "FKM": ("#D55E00", "--"),
+    "Hazan–Levy": ("#009E73", "-."),
+}
 
 
-def output_folder(path: Path) -> Path:
+def output_folder(path: Path | None, quick: bool = False) -> Path:
     """Make the folder and try it, so that a bad `--out` fails before the work and not after."""
+    # A quick run must not overwrite a full one.
+    path = path or Path("results/quick" if quick else "results")
     try:
         path.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=path).close()
@@ -31,9 +39,11 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def number(value: float, digits: int = 3) -> str:
     """To `digits` significant figures, with an exponent only for very small or large values."""
-    if value and not 1e-4 <= abs(value) < 1e7:
-        return f"{value:.{digits - 1}e}"
-    return np.format_float_positional(value, digits, unique=False, fractional=False).rstrip(".")
+    scientific = f"{value:.{digits - 1}e}"
+    if not 1e-4 <= abs(value) < 1e7:
+        return scientific if value else "0"
+    decimals = digits - 1 - int(scientific.partition("e")[2])
+    return f"{float(scientific):.{max(decimals, 0)}f}"
 
 
 def plus_minus(mean: float, spread: float, digits: int = 3) -> str:
