@@ -101,8 +101,8 @@ class Trial:
         inbox = None
         if self.rules.delay:
             _, memo = learner.act(player, state, self._now(jnp.int32(1), salt))
-            shapes = {"reward": (), "two_rewards": (2,), "gradient": start.shape}
-            inbox = empty_inbox(self.rules.delay, (memo, jnp.zeros(shapes[learner.observes])))
+            reward = jnp.zeros(learner._feedback_shape(len(start)))
+            inbox = empty_inbox(self.rules.delay, (memo, reward))
         return Seat(state, inbox, jnp.zeros((), _unsigned()))
 
     def _stream(self, t: Array) -> Stream:
@@ -160,7 +160,7 @@ class Trial:
         def act(player: Player, salt: Array, state: Any) -> tuple[Array, Any]:
             action, memo = team.learner.act(player, state, self._now(t, salt))
             dim = player.action_set.dim
-            expected = (2, dim) if team.learner.observes == "two_rewards" else (dim,)
+            expected = team.learner._action_shape(dim)
             if jnp.shape(action) != expected:
                 raise ValueError(
                     f"{type(team.learner).__name__}.act must return an action of shape {expected}, "

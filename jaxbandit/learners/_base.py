@@ -63,6 +63,12 @@ class Learner(Module, abc.ABC):
     def update(self, player: Player, state: Any, now: Round, memo: Any, reward: Array) -> Any:
         """The next state. Under a delay, `memo` and `reward` belong to an earlier round."""
 
+    def _action_shape(self, dim: int) -> tuple[int, ...]:
+        return (2, dim) if self.observes == "two_rewards" else (dim,)
+
+    def _feedback_shape(self, dim: int) -> tuple[int, ...]:
+        return {"reward": (), "two_rewards": (2,), "gradient": (dim,)}[self.observes]
+
     def _check(self, player: Player) -> None:
         """Raise if the learner lacks a constant that it needs."""
 
