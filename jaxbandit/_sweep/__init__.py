@@ -1,0 +1,1 @@
+"""Grids of simulations that fit in memory and survive a crash."""

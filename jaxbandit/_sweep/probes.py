@@ -1,0 +1,95 @@
+"""The values of users' functions at fixed points. Stored sweeps depend on those points."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._arrays import Array
+from jaxbandit._random import trial_words
+from jaxbandit._rollout.rules import Instance, Rules
+from jaxbandit._rollout.trial import Carry, Trial
+from jaxbandit.games import Game, Logistic
+
+_POINTS = 32
+_PLAYED_ROUNDS = 32
+_EVERY_ROUND_UNTIL = 10_000
+
+
+def weights(count: int) -> np.ndarray:
+    """Irregular positive numbers, so that a weighted sum also notices a change of order."""
+    return 2 + np.sin(np.arange(count))
+
+
+def _profile(game: Game, index: Array) -> Array:
+    """A profile between the centre and the boundary."""
+    sets = game._sets
+    phases = jnp.arange(1.0, 1 + sets.players * sets.dim).reshape(sets.shape)
+    edge = sets.project(sets.centre + sets.width * jnp.sin(phases * (index + 1) + index**2))
+    return sets.centre + (index + 1) / (_POINTS + 1) * (edge - sets.centre)
+
+
+def _summary(values: Array) -> Array:
+    """Two sums without cancellation, so that a probe of a large game stays small."""
+    flat = jnp.nan_to_num(jnp.ravel(values).astype(float), nan=0.25, posinf=3, neginf=-3)
+    terms = flat * (2 + jnp.sin(jnp.arange(len(flat))))
+    return jnp.stack([jnp.maximum(terms, 0).sum(), jnp.minimum(terms, 0).sum()])
+
+
+def _at_points(game: Game, function: Any) -> Any:
+    def one(index: Array) -> Any:
+        return jax.tree.map(_summary, function(_profile(game, index), index))
+
+    return jax.lax.map(one, jnp.arange(_POINTS))
+
+
+@jax.jit
+def rewards(game: Game) -> tuple[Array, Array]:
+    """The points and their rewards, in rounds from 1 to about a million."""
+    return _at_points(game, lambda x, index: (x, game._at(1 + index**4).rewards(x)))
+
+
+@jax.jit
+def metric(function: Any, game: Game) -> Array:
+    return _at_points(game, lambda x, index: function._measure(None, game, x, index + 1))
+
+
+@jax.jit
+def noise(source: Any, game: Game) -> Array:
+    return _at_points(game, lambda x, index: source.function(jax.random.key(index), x))
+
+
+def schedule(function: Any) -> Array:
+    later = np.geomspace(_EVERY_ROUND_UNTIL, 10**9, 5000).round()
+    rounds = np.concatenate([np.arange(1.0, _EVERY_ROUND_UNTIL), later])
+    # Compressed, so that neither late small steps nor large ones hide the others.
+    return np.arcsinh(1e12 * np.asarray(_for_each(function, rounds)))
+
+
+@jax.jit
+def _for_each(function: Any, values: Array) -> Array:
+    return jax.vmap(function)(values)
+
+
+def margins(game: Logistic) -> Array:
+    """Sorted, because the order in which rows are held is not part of the game."""
+    point = weights(game.features)
+    return np.sort(np.concatenate([_margins(block, point) for block in game._blocks]))
+
+
+@jax.jit
+def _margins(block: Any, point: Array) -> Array:
+    return block.margins(point)
+
+
+@jax.jit
+def play(rules: Rules, instance: Instance) -> Array:
+    """The first actions of learners whose code or optimiser is the user's."""
+    trial = Trial(rules._with(metrics={}), instance, jnp.asarray(trial_words(0, 0)))
+
+    def one(carry: Carry, t: Array) -> tuple[Carry, Array]:
+        carry = trial.play(t, carry)
+        return carry, _summary(carry.played)
+
+    return jax.lax.scan(one, trial.start(), jnp.arange(1, 1 + _PLAYED_ROUNDS, dtype=jnp.int32))[1]

@@ -1,0 +1,78 @@
+"""A sweep's table: one row for each cell, learner and trial."""
+
+import csv
+import importlib.util
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxbandit._arrays import suggestion
+from jaxbandit._simulate.result import Result
+from jaxbandit._storage import FORMAT_VERSION, atomic_file
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMATS = ("csv", "parquet")
+_MEASURES = ("learner", "trial", "start_error", "error")
+_NOTES = ("status", "message", "file")
+COLUMNS = (*_MEASURES, *_NOTES, "format_version")
+
+
+def check_format(name: Any) -> None:
+    if name not in FORMATS:
+        raise ValueError(f"table_format cannot be {name!r}. {suggestion(str(name), FORMATS)}")
+    if name == "parquet" and importlib.util.find_spec("pyarrow") is None:
+        raise ValueError("Parquet needs pyarrow. Install jaxbandit[parquet], or use CSV.")
+
+
+def measures(result: Result) -> dict[str, np.ndarray]:
+    """Each trial's errors and last recorded metrics. A metric of several values is averaged."""
+    columns = {}
+    if result.error_missing is None:
+        columns = {"start_error": result.start_error, "error": result.error[:, -1].copy()}
+    for name, values in result.metrics.items():
+        columns[name] = values[:, -1].reshape(len(values), -1).mean(axis=1)
+    return columns
+
+
+def rows(
+    parameters: Mapping[str, Any], learner: str, trials: int, columns: Mapping[str, Any]
+) -> list[dict[str, Any]]:
+    cell = {n: json.dumps(x) if isinstance(x, list | dict) else x for n, x in parameters.items()}
+    blank = {"start_error": np.nan, "error": np.nan, "message": "", "file": ""}
+    return [
+        {**cell, "learner": learner, "trial": trial, **blank}
+        | {name: x if isinstance(x, str) else float(x[trial]) for name, x in columns.items()}
+        for trial in range(trials)
+    ]
+
+
+def frame(all_rows: list[dict[str, Any]]) -> "pd.DataFrame":
+    import pandas as pd  # Slow to import, and most runs do not need it.
+
+    table = pd.DataFrame(all_rows)
+    return table.reindex(columns=[*(name for name in table if name not in _NOTES), *_NOTES])
+
+
+def write(table: "pd.DataFrame", path: Path) -> None:
+    table = table.assign(format_version=FORMAT_VERSION)
+    with atomic_file(path) as file:
+        if path.suffix == ".parquet":
+            # A Parquet column has one type, and a grid may mix numbers with text.
+            mixed = [name for name in table if len(set(map(type, table[name].dropna()))) > 1]
+            table.astype(dict.fromkeys(mixed, str)).to_parquet(file, index=False)  # pyright: ignore[reportCallIssue, reportArgumentType]
+        else:
+            inert = table.map(_inert).rename(columns=_inert)
+            file.write(inert.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode())
+
+
+def _inert(value: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula."""
+    if not isinstance(value, str):
+        return value
+    risky = value.startswith(("\t", "\r", "\n")) or value.lstrip().startswith(tuple("=+-@"))
+    return f"'{value}" if risky else value
