@@ -76,7 +76,7 @@ def one_or_each(
 
 def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
     """An integer in range. Floats such as 1e6 are accepted when they are whole."""
-    if isinstance(value, np.ndarray | jax.Array) and value.ndim == 0:
+    if isinstance(value, np.ndarray | np.generic | jax.Array) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
         raise ValueError(f"{name} must be a whole number, but is {value!r}.")

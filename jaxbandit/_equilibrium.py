@@ -19,6 +19,9 @@ _MOST_BLOCKS = 1500
 _PATIENCE = 40  # Blocks without progress before giving up.
 _MEMORY = 12  # Blocks that an extrapolation draws on.
 _DEVIATIONS = 24
+_DISTINCT = 1e-4  # The relative distance beyond which two solutions are two equilibria.
+
+_Block = Callable[[Array, Array], tuple[Array, ...]]
 
 
 class EquilibriumError(RuntimeError):
@@ -57,7 +60,7 @@ def equilibrium(game: Game | Batch) -> Equilibrium:
         raise EquilibriumError(
             "The rewards change by round, so there is no equilibrium. Look at the regret instead."
         )
-    game = cast(game, np.float64)
+    game = cast(game._retraced(), np.float64)
     if formula := game._closed_form():
         actions, residual = formula[0], formula[1] / (1 + np.linalg.norm(formula[0]))
         if residual <= _ACCURACY / 100:
@@ -110,8 +113,11 @@ def _solve(game: Game) -> Equilibrium:
             return jax.device_get(_block(resident, x, step, scale, _STEPS_PER_BLOCK)[:3])
 
         actions, residual, error_estimate = _iterate(block, centre, unit)
-        if error_estimate <= _ACCURACY and residual <= _ACCURACY / 10:
-            _check_no_one_gains(resident, actions)
+        if _is_certified(residual, error_estimate):
+            if objection := _objection(resident, actions):
+                raise EquilibriumError(objection)
+            if not game.beta:  # Strong monotonicity would make it unique.
+                _check_no_other(resident, block, actions, unit)
             return Equilibrium(actions, residual, "extragradient")
         closest = min(closest, residual)
     raise EquilibriumError(
@@ -120,8 +126,30 @@ def _solve(game: Game) -> Equilibrium:
     )
 
 
+def _is_certified(residual: float, error_estimate: float) -> bool:
+    return error_estimate <= _ACCURACY and residual <= _ACCURACY / 10
+
+
+def _check_no_other(game: Game, block: _Block, actions: np.ndarray, unit: float) -> None:
+    """Solve again from two opposite sides. The distance to one of several equilibria misleads."""
+    sets = jax.device_get(game)._sets
+    reach = 0.45 * sets.width * np.linspace(1, 0.7, actions.size).reshape(actions.shape)
+    for start in (sets.centre + reach, sets.centre - reach):
+        other, *accuracy = _iterate(block, start, unit)
+        distance = np.linalg.norm(other - actions)
+        if (
+            _is_certified(*accuracy)
+            and distance > _DISTINCT * (unit + np.linalg.norm(actions))
+            and _objection(game, other) is None
+        ):
+            raise EquilibriumError(
+                f"The game has more than one equilibrium: two were found {distance:.2g} apart. "
+                "It is not strongly monotone; jaxbandit.diagnose(game) can show where."
+            )
+
+
 def _iterate(
-    block: Callable[[Array, Array], tuple[Array, ...]], x: np.ndarray, unit: float
+    block: _Block, x: np.ndarray, unit: float
 ) -> tuple[np.ndarray, float, float]:
     """The best point found, its relative residual, and an estimate of its relative error."""
     step = np.ones((1, 1))
@@ -177,15 +205,16 @@ def _gains(game: Game, actions: Array) -> tuple[Array, Array]:
     return rewards[0], rewards[1:] - rewards[0]
 
 
-def _check_no_one_gains(game: Game, actions: np.ndarray) -> None:
-    """A vanishing gradient is an equilibrium only if the rewards are concave."""
+def _objection(game: Game, actions: np.ndarray) -> str | None:
+    """Why a point where the gradients vanish is no equilibrium, if it is not."""
     rewards, gains = jax.device_get(_gains(game, actions))
     if not np.isfinite(rewards).all():
-        raise EquilibriumError("The rewards are NaN or infinite where the gradients vanish.")
+        return "The rewards are NaN or infinite where the gradients vanish."
     gains = np.where(np.isfinite(gains), gains, 0)
     excess = gains.max(axis=0) - 1e-7 * abs(gains).max(axis=0) - 1e-12 * abs(rewards)
     if (excess > 0).any():
-        raise EquilibriumError(
+        return (
             f"The gradients vanish at a point where player {excess.argmax()} still gains by "
             "deviating: its reward is not smooth and concave in its own action."
         )
+    return None

@@ -51,6 +51,11 @@ def rollout(
     if not isinstance(game, Game):
         raise TypeError(f"rollout takes one game from jaxbandit.games, but got {game!r:.60}.")
     rounds = whole_number("rounds", rounds, most=MOST_ROUNDS)
+    if not _is_one_key(key):
+        raise TypeError(
+            f"key must be one JAX key, such as jax.random.key(0), but is {key!r:.60}. "
+            "For several keys, use jax.vmap."
+        )
     recorded = recorded_rounds(record, rounds)
     instance = Instance.of(game, start)
     rules = Rules.of(
@@ -63,6 +68,14 @@ def rollout(
         metrics=metrics,
     )
     return _run(rules, instance, key, recorded.astype(np.int32), np.int32(rounds))
+
+
+def _is_one_key(key: Any) -> bool:
+    if not hasattr(key, "dtype"):
+        return False
+    if jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+        return key.ndim == 0
+    return key.dtype == np.uint32 and key.ndim == 1  # From jax.random.PRNGKey.
 
 
 @jax.jit

@@ -12,6 +12,7 @@ from jaxbandit._user_functions import fingerprint, spec
 from jaxbandit.feedback import Delay, _Noise
 from jaxbandit.games import Game
 from jaxbandit.learners import Learner, Player
+from jaxbandit.learners._schedules import retraced
 from jaxbandit.metrics import Regret, _Function, _Metric
 from jaxbandit.sets._product import Product, positions_by_label
 
@@ -31,6 +32,7 @@ class Instance(NamedTuple):
 
     @classmethod
     def of(cls, game: Game, start: Any) -> Self:
+        game = game._retraced()
         return cls(
             game, checked_start(game._sets, start), game.beta, game.weights, game.reward_bound
         )
@@ -123,7 +125,7 @@ def checked_start(sets: Product, start: Any) -> Array:
         start = namespace(start).broadcast_to(start, sets.shape)
     except ValueError:
         raise ValueError(f"start has shape {start.shape}; it must be {hint}.") from None
-    start = sets.join([group.take(start) for group in sets.groups])
+    start = sets.join([group.action_set._tidied(group.take(start)) for group in sets.groups])
     if is_traced(start, sets):
         return start
     with jax.ensure_compile_time_eval():
@@ -156,7 +158,7 @@ def _distinct_learners(
     given: Any, players: int
 ) -> tuple[tuple[Learner, ...], tuple[int, ...] | None]:
     if isinstance(given, Learner):
-        return (given,), None
+        return (retraced(given),), None
     if not isinstance(given, Sequence) or not all(isinstance(each, Learner) for each in given):
         raise TypeError(
             "learner must be a learner such as jaxbandit.learners.Adaptive(), with its brackets, "
@@ -171,7 +173,7 @@ def _distinct_learners(
 
     alike = positions_by_label(map(identity, given))
     index = {player: which for which, members in enumerate(alike) for player in members}
-    return tuple(given[members[0]] for members in alike), tuple(
+    return tuple(retraced(given[members[0]]) for members in alike), tuple(
         map(index.__getitem__, range(players))
     )
 

@@ -1,17 +1,28 @@
 """What every game offers."""
 
 import abc
-from typing import ClassVar
+from collections.abc import Callable
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array
+from jaxbandit._arrays import Array, is_traced
 from jaxbandit._pytree import Module
 from jaxbandit.sets._product import Product
 
 _PLAYERS_AT_ONCE = 64
+
+
+def evaluate(rewards: Callable[[Array], Array], actions: Array) -> Array:
+    """Call a JAX function on a profile. As in the other games, NumPy in gives float64 NumPy out."""
+    if isinstance(actions, jax.Array):
+        actions = actions * 1.0 if actions.dtype.kind != "f" else actions
+        return jnp.asarray(rewards(actions), actions.dtype)
+    with jax.enable_x64(True):
+        values = jnp.asarray(rewards(jnp.asarray(actions, float)), float)
+    return values if is_traced(values) else np.array(values)
 
 
 class Game(Module, abc.ABC):
@@ -57,6 +68,10 @@ class Game(Module, abc.ABC):
         """L, at least |u_i(x)| for every player and profile, or None if it is not known."""
         return None
 
+    def _retraced(self) -> Self:
+        """The game, identified by what its function computes now: its globals may have changed."""
+        return self
+
     def _at(self, t: Array) -> "Game":
         """The game played in round t."""
         return self
@@ -90,7 +105,7 @@ class CommonInterest(Game):
     def _shared_reward(self, actions: Array) -> Array: ...
 
     def rewards(self, actions: Array) -> Array:
-        return jnp.full(len(actions), self._shared_reward(actions))
+        return evaluate(lambda x: jnp.full(len(x), self._shared_reward(x)), actions)
 
     def _gradients(self, actions: Array) -> Array:
         return jax.grad(lambda x: jnp.asarray(self._shared_reward(x), x.dtype))(actions)

@@ -1,13 +1,14 @@
 """Games made from the user's own functions."""
 
+import abc
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 from jaxbandit._arrays import Array, one_or_each, positive_number, real_array
 from jaxbandit._pytree import static
 from jaxbandit._user_functions import fingerprint, spec
-from jaxbandit.games._base import CommonInterest, Game
+from jaxbandit.games._base import CommonInterest, Game, evaluate
 from jaxbandit.sets import ActionSet
 from jaxbandit.sets._product import Product
 
@@ -23,8 +24,16 @@ class UserGame(Game):
     beta: Array | None = None
     reward_bound: Array | None = None
 
-    def _declare(self, product: Product, program: str, beta: Any, reward_bound: Any) -> None:
-        self._set(_product=product, _program=program, beta=None, reward_bound=None)
+    @abc.abstractmethod
+    def _fingerprint(self) -> str:
+        """Check the user's function, and hash what it computes."""
+
+    def _retraced(self) -> Self:
+        return self._with(_program=self._fingerprint())
+
+    def _declare(self, function: Any, product: Product, beta: Any, reward_bound: Any) -> None:
+        self._set(function=function, _product=product, beta=None, reward_bound=None)
+        self._set(_program=self._fingerprint())
         if beta is not None:
             self._set(beta=real_array("beta", beta, [0], sign="non-negative"))
         if reward_bound is not None:
@@ -65,12 +74,14 @@ class Custom(UserGame):
         reward_bound: Any = None,
     ) -> None:
         product = Product.of(action_set, players)
-        program = fingerprint("rewards", rewards, spec(*product.shape), returns=(product.players,))
-        self._declare(product, program, beta, reward_bound)
-        self._set(function=rewards, weights=one_or_each("weights", weights, product.players))
+        self._declare(rewards, product, beta, reward_bound)
+        self._set(weights=one_or_each("weights", weights, product.players))
+
+    def _fingerprint(self) -> str:
+        return fingerprint("rewards", self.function, spec(*self.shape), returns=self.shape[:1])
 
     def rewards(self, actions: Array) -> Array:
-        return self.function(actions).astype(actions.dtype)
+        return evaluate(self.function, actions)
 
 
 class Potential(UserGame, CommonInterest):
@@ -94,10 +105,10 @@ class Potential(UserGame, CommonInterest):
         beta: Any = None,
         reward_bound: Any = None,
     ) -> None:
-        product = Product.of(action_set, players)
-        program = fingerprint("potential", potential, spec(*product.shape), returns=())
-        self._declare(product, program, beta, reward_bound)
-        self._set(function=potential)
+        self._declare(potential, Product.of(action_set, players), beta, reward_bound)
+
+    def _fingerprint(self) -> str:
+        return fingerprint("potential", self.function, spec(*self.shape), returns=())
 
     def _shared_reward(self, actions: Array) -> Array:
-        return self.function(actions).astype(actions.dtype)
+        return self.function(actions)

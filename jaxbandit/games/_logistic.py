@@ -131,9 +131,3 @@ class Logistic(CommonInterest):
         x = actions[:, 0]
         loss = sum(_total_loss(block.margins(x)) for block in self._blocks)
         return -loss / self.rows - self.mu * (x * x).sum()
-
-    def rewards(self, actions: Array) -> Array:
-        if namespace(self, actions) is not np:
-            return super().rewards(actions)
-        with jax.enable_x64(True):  # Like the other games: NumPy in, float64 NumPy out.
-            return np.asarray(super().rewards(actions))

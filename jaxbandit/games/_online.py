@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxbandit._arrays import Array, namespace, one_or_each, whole_number
 from jaxbandit._user_functions import fingerprint, spec
-from jaxbandit.games._base import Game
+from jaxbandit.games._base import Game, evaluate
 from jaxbandit.games._batch import draw
 from jaxbandit.games._custom import UserGame
 from jaxbandit.games._pricing import check_demand, random_demand, revenue_bounds
@@ -43,17 +43,18 @@ class Online(UserGame):
         beta: Any = None,
         reward_bound: Any = None,
     ) -> None:
-        product, first = Product.of(action_set, 1), np.int64(1)
-        program = fingerprint("reward", reward, spec(product.dim), first, returns=())
-        self._declare(product, program, beta, reward_bound)
-        self._set(function=reward, _round=first)
+        self._declare(reward, Product.of(action_set, 1), beta, reward_bound)
+        self._set(_round=np.int64(1))
+
+    def _fingerprint(self) -> str:
+        return fingerprint("reward", self.function, spec(self.shape[1]), np.int64(1), returns=())
 
     def _at(self, t: Array) -> Self:
         return self._with(_round=t.astype(int))
 
     def rewards(self, actions: Array) -> Array:
         """The reward of round 1."""
-        return jnp.asarray(self.function(actions[0], self._round), actions.dtype)[None]
+        return evaluate(lambda x: self.function(x[0], self._round), actions)[None]
 
     def _deviation_rewards(self, own: Array, actions: Array) -> Array:
         return self.rewards(own)

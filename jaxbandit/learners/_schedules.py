@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import jax
 import jax.numpy as jnp
 
 from jaxbandit._arrays import Array, positive_number, real_array
-from jaxbandit._pytree import Module, static
+from jaxbandit._pytree import Module, Tree, static
 from jaxbandit._user_functions import fingerprint, spec
 
 Schedule: TypeAlias = Callable[[Array], Array]
@@ -38,7 +39,7 @@ class _Function(Module):
     program: str = static(default="")
 
     def __call__(self, t: Array) -> Array:
-        argument = (t - 1).astype(jnp.int32) if self.counts_from_zero else t
+        argument = (t - 1).astype(int) if self.counts_from_zero else t
         value = jnp.asarray(self.function(argument), t.dtype)
         return jnp.where(value >= 0, value, jnp.nan)
 
@@ -54,4 +55,20 @@ def as_schedule(name: str, given: Any) -> Schedule | None:
         return PowerLaw(real_array(name, given, [0], "a number or a function of t", "positive"), 0)
     home = getattr(getattr(given, "func", given), "__module__", None) or ""
     schedule = _Function(given, counts_from_zero=home.partition(".")[0] == "optax")
+    return _traced(name, schedule)
+
+
+def _traced(name: str, schedule: _Function) -> _Function:
     return schedule._with(program=fingerprint(name, schedule, spec(), returns=()))
+
+
+def retraced(learner: Tree) -> Tree:
+    """The learner, with its schedules identified by what they compute now."""
+
+    def is_function(node: Any) -> bool:
+        return isinstance(node, _Function)
+
+    def retrace(node: Any) -> Any:
+        return _traced("The schedule", node) if is_function(node) else node
+
+    return jax.tree.map(retrace, learner, is_leaf=is_function)

@@ -3,10 +3,14 @@
 import math
 
 import jax.numpy as jnp
+from jax import lax
 
 from jaxbandit._arrays import Array, namespace, real_array
 from jaxbandit.sets._base import ActionSet, epsilon, slack_floor
 from jaxbandit.sets._curvature import DiagonalPlusRankOne
+
+# More Newton steps than this are asked for only when the prox may lie outside the Dikin ellipsoid.
+_MOST_LOCAL_STEPS = 12
 
 
 class Ball(ActionSet):
@@ -30,6 +34,11 @@ class Ball(ActionSet):
             centre=real_array("centre", self.centre, [1, 2], "(dim,) or (players, dim)"),
             radius=real_array("radius", self.radius, [0, 1], "a number or (players,)", "positive"),
         )
+        if len(set(self._by_player().values())) > 1:
+            raise ValueError(
+                f"centre has shape {self.centre.shape} and radius {self.radius.shape}; "
+                "give one radius for each centre."
+            )
 
     @property
     def dim(self) -> int:
@@ -79,3 +88,33 @@ class Ball(ActionSet):
         if shift is not None:
             slack, arm = slack - self._slack_spent(x, shift), arm + shift
         return DiagonalPlusRankOne(slack / (2 + weight * slack), arm * (2 / slack))
+
+    def prox(
+        self, x: Array, pull: Array, weight: Array, steps: Array, first: Array = None
+    ) -> tuple[Array, Array]:
+        near = super().prox
+        return lax.cond(
+            steps > _MOST_LOCAL_STEPS,
+            lambda: self._far_prox(x, pull, weight, steps),
+            lambda: near(x, pull, weight, steps, first),
+        )
+
+    def _far_prox(self, x: Array, pull: Array, weight: Array, steps: Array) -> tuple[Array, Array]:
+        """Damped Newton crawls along a curved boundary, so solve for k = 2 / slack instead.
+
+        The prox is centre + force / (weight + k), where ‖force / (weight + k)‖² + 2 / k = radius².
+        """
+        force = pull + weight * (x - self.centre) + self.barrier_gradient(x)
+
+        def improve(_: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
+            # The left side to the power −1/2 is concave and nearly linear, so k rises to the root.
+            k = last[0]
+            squares = (force / (weight + k)) ** 2
+            size, fall = squares.sum() + 2 / k, (squares / (weight + k)).sum() + 1 / k**2
+            rise = (jnp.sqrt(size) / self.radius - 1) * size / fall
+            return k + rise, rise / k
+
+        least = jnp.linalg.norm(force) / self.radius - jnp.max(weight)
+        k = jnp.maximum(least, 2 / self.radius**2)
+        k, change = lax.fori_loop(0, steps, improve, (k, k))
+        return self.confine(self.centre + force / (weight + k), deep=True), 2 * change**2

@@ -84,6 +84,10 @@ class ActionSet(Module, abc.ABC):
         """∇R(x + shift) − ∇R(x). Subclasses avoid the cancellation."""
         return self.barrier_gradient(x + shift) - self.barrier_gradient(x)
 
+    def _tidied(self, x: Array) -> Array:
+        """A user's point, with its rounding errors taken out of any equality that the set has."""
+        return x
+
     def tangent(self, direction: Array) -> Array:
         """Turn a unit vector of `freedom` entries into a unit vector along the set."""
         return direction

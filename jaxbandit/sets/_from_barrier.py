@@ -1,7 +1,6 @@
 """A set defined by the user's own barrier."""
 
 import dataclasses
-import math
 from collections.abc import Callable
 
 import jax
@@ -86,18 +85,26 @@ class FromBarrier(ActionSet):
 
     def project(self, x: Array) -> Array:
         # Follow the central path of (weight / 2) ‖y − x‖² + R(y) as far as precision allows.
+        settled = self.contains(x) | jnp.isnan(x).any()
+
+        def stage(position: tuple[Array, Array]) -> tuple[Array, Array]:
+            y, weight = position
+
+            def step(_: Array, y: Array) -> Array:
+                pull = weight * (x - y) - self.barrier_gradient(y)
+                moved = y + self._newton_step(y, weight, pull, None)[0]
+                return jnp.where(self.contains(moved), moved, y)
+
+            return lax.fori_loop(0, _STEPS_PER_STAGE, step, y), weight * _PATH_GROWTH
+
+        def unfinished(position: tuple[Array, Array]) -> Array:
+            # y is about 1 / (weight ‖x − y‖) from the boundary, so a near x needs a longer path.
+            y, weight = position
+            return ~settled & (weight * jnp.linalg.norm(x - y) * self._radius < epsilon(x) ** -0.85)
+
         reach = self._radius * (self._radius + jnp.linalg.norm(x - self.centre))
-        stages = math.ceil(math.log(epsilon(x) ** -0.8, _PATH_GROWTH))
-
-        def step(index: Array, y: Array) -> Array:
-            stage = jnp.minimum(index // _STEPS_PER_STAGE, stages).astype(x.dtype)
-            weight = _PATH_GROWTH**stage / reach
-            pull = weight * (x - y) - self.barrier_gradient(y)
-            moved = y + self._newton_step(y, weight, pull, None)[0]
-            return jnp.where(self.contains(moved), moved, y)
-
-        nearest = lax.fori_loop(0, (stages + 2) * _STEPS_PER_STAGE, step, self.centre)
-        return jnp.where(self.contains(x) | jnp.isnan(x).any(), x, nearest)
+        nearest, _ = lax.while_loop(unfinished, stage, (self.centre, 1 / reach))
+        return jnp.where(settled, x, nearest)
 
     def confine(self, x: Array, deep: bool = False) -> Array:
         # Autodiff gives only the dense Hessian, whose condition number is 1 / slack².

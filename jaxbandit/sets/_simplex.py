@@ -5,7 +5,7 @@ import math
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, whole_number
+from jaxbandit._arrays import Array, namespace, whole_number
 from jaxbandit._pytree import static
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import DiagonalOnPlane, orthogonal_to
@@ -60,6 +60,10 @@ class Simplex(ActionSet):
     def curvature(self, x: Array, weight: Array, shift: Array = None) -> DiagonalOnPlane:
         x = x if shift is None else x + shift
         return DiagonalOnPlane(x**2 / (1 + weight * x**2))
+
+    def _tidied(self, x: Array) -> Array:
+        total = x.sum(axis=-1, keepdims=True)
+        return x / namespace(x).where(abs(total - 1) < 1e-6, total, 1)
 
     def tangent(self, direction: Array) -> Array:
         return orthogonal_to(jnp.ones(self.dim, direction.dtype), direction)
