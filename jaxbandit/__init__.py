@@ -4,23 +4,28 @@ import importlib as _importlib
 import typing as _typing
 
 from jaxbandit import datasets, feedback, games, learners, metrics, sets
+from jaxbandit._agent import Agent
+from jaxbandit._diagnose import diagnose
 from jaxbandit._equilibrium import EquilibriumError, equilibrium
 from jaxbandit._rollout.public import rollout
 from jaxbandit._simulate.failures import SimulationError
 from jaxbandit._simulate.public import simulate
 from jaxbandit._simulate.result import Result
 from jaxbandit._storage import load, save
+from jaxbandit._sweep.public import sweep
 from jaxbandit._version import __version__
 
 if _typing.TYPE_CHECKING:
-    from jaxbandit import plot
+    from jaxbandit import plot, testing
 
 __all__ = [
+    "Agent",
     "EquilibriumError",
     "Result",
     "SimulationError",
     "__version__",
     "datasets",
+    "diagnose",
     "equilibrium",
     "feedback",
     "games",
@@ -32,6 +37,8 @@ __all__ = [
     "save",
     "sets",
     "simulate",
+    "testing",
+    "sweep",
 ]
 
 

@@ -1,0 +1,204 @@
+"""One player against a live system."""
+
+import secrets
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._arrays import Array, positive_number, real_array, whole_number
+from jaxbandit._blueprint import build, describe
+from jaxbandit._pytree import from_arrays, to_arrays
+from jaxbandit._random import Stream, salts, trial_words
+from jaxbandit._rollout.rules import checked_start
+from jaxbandit._storage import PathLike, read_archive, write_archive
+from jaxbandit.learners import Adaptive, Learner, Player, Round
+from jaxbandit.learners._mirror import decrement_limit
+from jaxbandit.sets import ActionSet
+from jaxbandit.sets._product import Product
+
+
+class Agent:
+    """A learner that you drive from outside JAX: `ask` for an action, then `tell` its reward.
+
+    Args:
+        action_set: one player's set.
+        learner: None means `learners.Adaptive()`.
+        seed: None draws a fresh one. Agents in one game must not share a seed, or each would
+            mistake the others' exploration for its own.
+        start: None for the analytic centre; else a point strictly inside the set.
+        beta, weight, reward_bound: β, λ_i and L, for the learners that need them.
+        total_dim: n, the dimensions of all players added up; None if this one is alone.
+
+    >>> from jaxbandit.sets import Box
+    >>> agent = Agent(Box(0, 10), seed=0)
+    >>> for _ in range(500):
+    ...     price = agent.ask()[0]
+    ...     agent.tell(price * (6 - price))
+    >>> print(agent.ask().round(1))
+    [3.]
+    """
+
+    def __init__(
+        self,
+        action_set: ActionSet,
+        learner: Learner | None = None,
+        *,
+        seed: int | None = None,
+        start: Any = None,
+        beta: float | None = None,
+        weight: float = 1.0,
+        reward_bound: float | None = None,
+        total_dim: int | None = None,
+    ) -> None:
+        learner = Adaptive() if learner is None else learner
+        if not isinstance(learner, Learner):
+            raise TypeError(f"learner must be like learners.Adaptive(), but is {learner!r:.60}.")
+        if not isinstance(action_set, ActionSet) or action_set._by_player():
+            raise TypeError(f"action_set must be one player's set, but is {action_set!r:.60}.")
+        start = checked_start(Product.of(action_set, 1), start)[0]
+        least_dim = action_set.freedom
+        self._seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, least=0)
+        self._learner = learner
+        self._player = Player(
+            action_set,
+            least_dim if total_dim is None else whole_number("total_dim", total_dim, least_dim),
+            None if beta is None else positive_number("beta", beta),
+            positive_number("weight", weight),
+            None if reward_bound is None else positive_number("reward_bound", reward_bound),
+        )
+        learner._check(self._player)
+        self._words = trial_words(self._seed, 0)
+        self._rounds, self._waiting = 0, False
+        with jax.enable_x64(True):
+            self._state = jax.device_get(_init(learner, self._player, start))
+
+    @property
+    def rounds(self) -> int:
+        """How many rewards the agent has been told."""
+        return self._rounds
+
+    def _call(self, step: Any, *arguments: Any) -> Any:
+        now = self._words, np.int64(self._rounds + 1)
+        with jax.enable_x64(True):
+            return jax.device_get(step(self._learner, self._player, self._state, *now, *arguments))
+
+    def ask(self) -> np.ndarray:
+        """The action to play, (dim,). Asking again before `tell` gives the same one.
+
+        `TwoPoint` gives two actions, (2, dim), and is told both rewards.
+        """
+        action, feasible = self._call(_act)
+        if not feasible:
+            raise RuntimeError(
+                f"The learner's action {action} is not in its set. Check that its step and radius "
+                "are positive and finite."
+            )
+        self._waiting = True
+        return np.array(action)
+
+    def tell(self, reward: Any) -> None:
+        """Learn from the reward of the last action. If this raises, nothing has changed."""
+        if not self._waiting:
+            raise RuntimeError("No action is waiting for a reward. Call ask() before each tell().")
+        shape = self._learner._feedback_shape(self._player.action_set.dim)
+        hint = f"of shape {shape}" if shape else "one number"
+        reward = real_array("reward", reward, [0, 1], hint)
+        if reward.size != np.prod(shape):
+            raise ValueError(f"reward has shape {reward.shape}; it must be {hint}.")
+        state, sound = self._call(_update, reward.reshape(shape))
+        if not sound:
+            raise RuntimeError(
+                f"The update for reward {reward} did not converge or was not finite, and was not "
+                "applied. Check that reward_bound covers the rewards, or use a smaller step."
+            )
+        self._state, self._rounds, self._waiting = state, self._rounds + 1, False
+
+    def save(self, path: PathLike) -> None:
+        """Write the agent, atomically. An action that waits for its reward stays waiting."""
+        constants = ("beta", "weight", "reward_bound", "total_dim")
+        header = {
+            "action_set": describe(self._player.action_set),
+            "learner": describe(self._learner),
+            "learner_class": type(self._learner).__name__,
+            "constants": {name: describe(getattr(self._player, name)) for name in constants},
+            "seed": self._seed,
+            "rounds": self._rounds,
+            "waiting": self._waiting,
+        }
+        write_archive(path, "agent", header, to_arrays(self._state, "state"))
+
+    @classmethod
+    def load(
+        cls, path: PathLike, *, action_set: ActionSet | None = None, learner: Learner | None = None
+    ) -> Self:
+        """Continue a saved agent exactly. Files hold no code, so pass again a set or learner that
+        has any: your own class, a step function, a barrier or an optax optimiser.
+        """
+        header, arrays = read_archive(path, "agent")
+        agent = cls(
+            _restored(path, "action_set", header["action_set"], action_set),
+            _restored(path, "learner", header["learner"], learner),
+            seed=header["seed"],
+            **header["constants"],
+        )
+        shapes = {name: x.shape for name, x in to_arrays(agent._state, "state").items()}
+        same_class = type(agent._learner).__name__ == header["learner_class"]
+        if not same_class or shapes != {name: x.shape for name, x in arrays.items()}:
+            raise ValueError(
+                f"The state in {path}, saved by {header['learner_class']}, does not fit this "
+                "learner. Pass the learner that the agent was saved with."
+            )
+        agent._state = from_arrays(agent._state, arrays, "state")
+        agent._rounds, agent._waiting = header["rounds"], header["waiting"]
+        return agent
+
+    def __repr__(self) -> str:
+        return f"Agent({self._player.action_set}, {self._learner}, after {self._rounds:,} rounds)"
+
+
+def _restored(path: PathLike, name: str, stored: Any, given: Any) -> Any:
+    if given is not None:
+        if describe(given) != stored:
+            raise ValueError(f"{name} differs from the one saved in {path}: {stored!s:.200}.")
+        return given
+    try:
+        return build(stored)
+    except LookupError:
+        raise ValueError(
+            f"The {name} saved in {path} includes your own code, which files do not hold. "
+            f"Pass it again: Agent.load(path, {name}=...)."
+        ) from None
+
+
+def _round(player: Player, words: Array, t: Array) -> Round:
+    """The randomness that `simulate` gives player 0 in trial 0."""
+    positions = jnp.arange(player.action_set.freedom, dtype=jnp.uint32)
+    return Round(t.astype(float), Stream(words, t.astype(jnp.uint32)), salts(words, positions))
+
+
+@jax.jit
+def _init(learner: Learner, player: Player, start: Array) -> Any:
+    return learner.init(player, start)
+
+
+@jax.jit
+def _act(
+    learner: Learner, player: Player, state: Any, words: Array, t: Array
+) -> tuple[Array, Array]:
+    action, _ = learner.act(player, state, _round(player, words, t))
+    return action, player.action_set.contains(action).all()
+
+
+@jax.jit
+def _update(
+    learner: Learner, player: Player, state: Any, words: Array, t: Array, reward: Array
+) -> tuple[Any, Array]:
+    # `act` is pure, so its memo is made again rather than stored.
+    now = _round(player, words, t)
+    state = learner.update(player, state, now, learner.act(player, state, now)[1], reward)
+    sound = jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(state)]).all()
+    if (decrement := learner._decrement(state)) is not None:
+        sound &= decrement <= decrement_limit(decrement.dtype)
+    return state, sound

@@ -1,0 +1,84 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+
+import jaxbandit as jb
+from jaxbandit import learners
+from jaxbandit.testing import check_learner
+
+INTERVAL = [jb.sets.Box(0, 1)]
+BUILT_IN = [
+    learners.Adaptive(),
+    learners.Barrier(),
+    learners.Barrier(baseline=True),
+    learners.HazanLevy(),
+    learners.FKM(),
+    learners.ResidualFKM(),
+    learners.TwoPoint(),
+    learners.GradientPlay(optax.adam(0.01)),
+]
+
+
+@pytest.mark.parametrize("learner", BUILT_IN, ids=repr)
+def test_built_in_learner_keeps_the_contract(learner):
+    assert check_learner(learner) is None
+
+
+def test_every_built_in_learner_is_checked():
+    assert {type(learner).__name__ for learner in BUILT_IN} == set(learners.__all__) - {
+        "Learner",
+        "Player",
+        "PowerLaw",
+        "Round",
+    }
+
+
+class Climber(learners.Learner):
+    rate: float = 0.02
+
+    def init(self, player, start):
+        return start
+
+    def act(self, player, state, now):
+        probe = 0.1 * jax.random.normal(now.key, state.shape)
+        return player.action_set.confine(player.action_set.project(state + probe)), probe
+
+    def update(self, player, state, now, memo, reward):
+        return player.action_set.project(state + self.rate * reward * memo / 0.1)
+
+
+class Escaper(Climber):
+    def act(self, player, state, now):
+        return state + now.direction, now.direction
+
+
+class Grower(Climber):
+    def update(self, player, state, now, memo, reward):
+        return jnp.append(state, reward)
+
+
+class Impure(Climber):
+    def act(self, player, state, now):
+        return state, np.random.default_rng().normal(size=state.shape)
+
+
+def test_own_learner_passes_and_plugs_in():
+    check_learner(Climber(), INTERVAL)
+    result = jb.simulate(jb.games.Cournot(a=1, b=1, costs=[0.5, 0.5]), Climber(), 2000)
+    assert result.error[:, -1].mean() < result.start_error.mean() / 2
+
+
+@pytest.mark.parametrize(
+    ("learner", "clause"),
+    [
+        (Climber(rate=-0.02), "uphill"),
+        (Escaper(), "infeasible"),
+        (Grower(), "structure, shapes"),
+        (Impure(), "not pure"),
+    ],
+)
+def test_broken_learner_is_told_which_clause_fails(learner, clause):
+    with pytest.raises(AssertionError, match=f"(?s)On Box.*{clause}"):
+        check_learner(learner, INTERVAL)
