@@ -4,9 +4,11 @@ XLA recomputes a cheap-looking array in every loop that reads it, and vectorises
 axis, which after `vmap` is a player's few coordinates rather than the many players.
 """
 
+import contextlib
+import contextvars
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -17,6 +19,17 @@ from jax import lax
 from jaxbandit._arrays import Array
 
 _SHORT = 8
+_storing = contextvars.ContextVar("storing", default=True)
+
+
+@contextlib.contextmanager
+def storing(wanted: bool) -> Iterator[None]:
+    """Turn `stored` off while tracing a program that it would not help."""
+    token = _storing.set(wanted)
+    try:
+        yield
+    finally:
+        _storing.reset(token)
 
 
 @jax.custom_batching.custom_vmap
@@ -34,6 +47,8 @@ def _(players: int, _batched: Any, x: Array) -> tuple[Array, bool]:
 
 def stored(x: Array) -> Array:
     """Compute one player's number or vector once, and keep it in memory with players adjacent."""
+    if not _storing.get() or jax.default_backend() != "cpu":
+        return x
     if x.ndim == 1 and 1 < len(x) <= _SHORT:
         return _stored_players_last(x)
     return lax.optimization_barrier(x)

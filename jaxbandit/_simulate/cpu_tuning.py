@@ -50,7 +50,9 @@ class Tuning(NamedTuple):
             return function(*arguments)
         jitted = jax.jit(function)
         outputs = jitted(*arguments)
-        if not set(_operations(jitted.trace(*arguments).jaxpr.jaxpr)) <= _PLAIN_OPERATIONS:
+        operations = list(_operations(jitted.trace(*arguments).jaxpr.jaxpr))
+        # An inner loop of fixed length, as under `newton_steps`, can make XLA abort the process.
+        if not set(operations) <= _PLAIN_OPERATIONS or operations.count("scan") > 1:
             return outputs
         return set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxbandit._arrays import Array
+from jaxbandit._fusion import storing
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Carry, Trial, Verdict
 from jaxbandit._simulate.cpu_tuning import Tuning
@@ -100,7 +101,9 @@ def _advance(
         return carry, Report(records[0], records[1], trial.verdict(carry))
 
     program = _over_trials(one, layout, carried=True)
-    carry, report = layout.tuning.call(
-        program, (rules, segment), inputs, _split_players(carry, layout)
-    )
+    # Storing players adjacent in memory would gather them from the devices.
+    with storing(layout.shard != "players"):
+        carry, report = layout.tuning.call(
+            program, (rules, segment), inputs, _split_players(carry, layout)
+        )
     return _split_players(carry, layout), report

@@ -1,9 +1,10 @@
 """A job in progress, advanced one segment at a time."""
 
+import contextlib
 import math
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, Self
 
@@ -59,8 +60,11 @@ class Run:
     def done(self) -> int:
         return self._progress.done
 
-    def _precision(self) -> Any:
-        return jax.enable_x64(self.job.dtype == np.float64)
+    @contextlib.contextmanager
+    def _precision(self) -> Iterator[None]:
+        # By default a GPU rounds the factors of a float32 matrix product to ten bits.
+        with jax.enable_x64(self.job.dtype == np.float64), jax.default_matmul_precision("highest"):
+            yield
 
     def _batch_inputs(self) -> list[Inputs]:
         job, put = self.job, self._placement.put
@@ -69,7 +73,7 @@ class Run:
         if self._placement.layout.instance_per_trial:
             return self._in_batches(Inputs(games[0], games[1], words))
         shared = put(jax.tree.map(lambda leaf: leaf[0], games), by_trial=False)
-        return [Inputs(*shared, own) for own in self._in_batches(words)]
+        return [Inputs(shared[0], shared[1], own) for own in self._in_batches(words)]
 
     def _in_batches(self, by_trial: Any) -> list[Any]:
         leaves, structure = jax.tree.flatten(by_trial)
@@ -181,7 +185,7 @@ class Run:
         return Result(
             actions=self._by_trial(played),
             rounds=rounds,
-            metrics=metrics,
+            metrics={name: metrics[name] for name in job.rules.metrics},
             decrement=self._progress.decrement,
             config=job.config,
             interrupted=self.done < job.rounds,

@@ -101,7 +101,8 @@ class Kelly(Game):
         return total(own * (self.gains[:, None] * (self.supply / (self.entry + demand)) - 1))
 
     def rewards(self, actions: Array) -> Array:
-        return self._reward_at(actions, total(actions.T))
+        ones = namespace(actions).ones(len(actions), actions.dtype)
+        return self._reward_at(actions, ones @ actions)  # XLA vectorises a product, but not `sum`.
 
     def _deviation_rewards(self, own: Array, actions: Array) -> Array:
         return self._reward_at(own, actions.sum(axis=0) - actions + own)

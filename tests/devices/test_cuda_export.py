@@ -1,0 +1,32 @@
+import re
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+import jaxbandit as jb
+from jaxbandit import sets
+from tests.test_contract import BUILT_IN
+
+
+@pytest.fixture(scope="module")
+def game():
+    every_set = [
+        sets.Box(0, [1, 2]),
+        sets.Budget(1, 20),
+        sets.Ball([0, 0], 1),
+        sets.Simplex(3),
+        sets.Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 1]),
+        sets.FromBarrier(lambda x: -jnp.log(1 - x @ x), [0.0, 0.0]),
+    ]
+    assert {type(each).__name__ for each in every_set} == set(sets.__all__) - {"ActionSet"}
+    return jb.games.Custom(lambda x: -(x**2).sum(axis=1), every_set, beta=2, reward_bound=5)
+
+
+@pytest.mark.parametrize("learner", BUILT_IN, ids=repr)
+def test_rollout_lowers_for_cuda_with_no_host_callback(x64, game, learner):
+    trials = jax.jit(jax.vmap(lambda key: jb.rollout(game, learner, key, 100).actions))
+    exported = jax.export.export(trials, platforms=["cuda"])(jax.random.split(jax.random.key(0)))
+    assert exported.platforms == ("cuda",)
+    calls = re.findall(r"custom_call @(\w+)", exported.mlir_module())
+    assert not [name for name in calls if "callback" in name or "lapack" in name]

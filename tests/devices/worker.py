@@ -1,0 +1,87 @@
+"""Compare sharded runs with single-device ones. Run as a script, since JAX fixes devices at start.
+
+worker.py virtual      four CPU devices in one process
+worker.py pair         start two processes; only inside a network namespace with nothing but lo
+worker.py member INDEX one of those two
+"""
+
+import fcntl
+import re
+import socket
+import struct
+import subprocess
+import sys
+
+import jax
+import numpy as np
+
+import jaxbandit as jb
+from jaxbandit._simulate import programs
+from jaxbandit._simulate.job import Job
+from jaxbandit._simulate.placement import Placement
+from jaxbandit._simulate.run import Run
+
+COORDINATOR = "127.0.0.1:29517"
+SET_INTERFACE_FLAGS, UP = 0x8914, 1
+COURNOT = jb.games.Cournot.random(7, trials=5)
+KELLY = jb.games.Kelly.random(8, 3)
+
+
+def compare(game, learner, shard, **options):
+    options |= {"rounds": 150, "keep_actions": True}
+    alone = jb.simulate(game, learner, devices=jax.local_devices()[:1], **options)
+    spread = jb.simulate(game, learner, shard=shard, **options)
+    for name in ("played", "actions", "error"):
+        np.testing.assert_allclose(getattr(spread, name), getattr(alone, name), rtol=1e-9)
+    print("equal")
+
+
+def collectives_in_a_round(game, shard):
+    """Those that the compiled program attributes to the loop over rounds."""
+    job = Job.of(game, jb.learners.Barrier(), rounds=10, trials=2)
+    placement = Placement(job, None, shard)
+    with Run(job, placement) as run, jax.enable_x64(True):
+        segment = programs.Segment(np.int32(0), np.ones(2, np.int32), np.ones(2, bool))
+        arguments = run._rules, run._inputs[0], run._progress.carries[0], segment
+        text = programs.advance(placement.layout).lower(*arguments).compile().as_text()
+    pattern = r" (all-\w+(?:-all)?|collective-permute)(?:-start)?\(.*op_name=\"([^\"]*)"
+    return [kind for kind, place in re.findall(pattern, text) if place.count("while/body") >= 2]
+
+
+def virtual():
+    jax.config.update("jax_num_cpu_devices", 4)
+    compare(COURNOT, jb.learners.Barrier(), "trials", noise=jb.feedback.Uniform(0.1))
+    compare(COURNOT, jb.learners.Barrier(), "players", noise=jb.feedback.Uniform(0.1))
+    compare(KELLY, jb.learners.Barrier(), "players", trials=2)
+    print(collectives_in_a_round(jb.games.Cournot.random(8), "players"))
+    print(collectives_in_a_round(KELLY, "players"))
+
+
+def pair():
+    assert [name for _, name in socket.if_nameindex()] == ["lo"]
+    socket.sethostname("localhost")
+    with socket.socket() as control:
+        fcntl.ioctl(control, SET_INTERFACE_FLAGS, struct.pack("16sH22x", b"lo", UP))
+    members = [subprocess.Popen([sys.executable, __file__, "member", str(i)]) for i in range(2)]
+    try:
+        assert [member.wait(timeout=240) for member in members] == [0, 0]
+    finally:
+        for member in members:
+            member.kill()
+
+
+def member(index):
+    jax.distributed.initialize(
+        COORDINATOR,
+        num_processes=2,
+        process_id=int(index),
+        coordinator_bind_address=COORDINATOR,
+        cluster_detection_method="deactivate",
+    )
+    assert jax.device_count() == 2
+    compare(COURNOT, jb.learners.Barrier(), "trials")
+    compare(KELLY, jb.learners.Barrier(), "players", trials=2)
+
+
+if __name__ == "__main__":
+    {"virtual": virtual, "pair": pair, "member": member}[sys.argv[1]](*sys.argv[2:])
