@@ -39,26 +39,31 @@ class Table:
     titles: list[str]
 
 
-def find_table(text: str, header: bool | None) -> Table:
+def find_table(
+    text: str, header: bool | None, *, labelled: bool = True, delimiters: str = ";\t|,"
+) -> Table:
+    """A table that is not `labelled` holds only numbers, and may be a single column."""
     lines = [
         "" if _COMMENT_LINE.match(line) else _TRAILING_COMMENT.sub("", line)
         for line in text.split("\n")
     ]
-    delimiter = _find_delimiter(lines)
+    delimiter = _find_delimiter(lines, delimiters)
     rows = _split(lines, delimiter)
     if not rows:
         raise DataError("it holds no data", "Check that the file was saved or copied in full")
     # Reversed, so that a tie goes to the data and not to a title.
     width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
-    if width < 2:
+    if width < 2 and not labelled:
+        rows = _split(lines, "|")  # Keeps a title's words together.
+    elif width < 2:
         raise DataError(
             "it has neither index:value pairs nor several columns",
             "Separate the label and the features with commas, semicolons or tabs",
         )
-    start = _count_titles(rows, width)
+    start = 0 if header and width < 2 else _count_titles(rows, width)
     titles, rows = [row.cells[0] for row in rows[:start]], rows[start:]
     width = _settle_width(rows, width)
-    has_header = _starts_with_names(rows) if header is None else header
+    has_header = _starts_with_names(rows, labelled) if header is None else header
     names = rows.pop(0).cells if has_header else [None] * width
     if not rows:
         raise DataError("it has column names but no rows", "Add the data below the names")
@@ -67,11 +72,11 @@ def find_table(text: str, header: bool | None) -> Table:
     return Table(columns, [row.line for row in rows], delimiter, titles)
 
 
-def _find_delimiter(lines: list[str]) -> str:
+def _find_delimiter(lines: list[str], delimiters: str) -> str:
     """Choose from the last lines, as csv.Sniffer is misled by titles and decimal commas."""
     filled = [line for line in lines if line.strip(" \t,;|")]
     sample = [re.sub(r'"[^"]*"', "x", line).strip() for line in filled[-50:]]
-    for delimiter in ";\t|,":
+    for delimiter in delimiters:
         if 2 * sum(delimiter in line for line in sample) > len(sample):
             return delimiter
     return " "
@@ -137,7 +142,7 @@ def _is_name(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
 
 
-def _starts_with_names(rows: list[Row]) -> bool:
+def _starts_with_names(rows: list[Row], labelled: bool) -> bool:
     row, *others = rows
     for position, cell in enumerate(row.cells):
         # A word that recurs below is a class, as in "target" and "decoy".
@@ -154,4 +159,4 @@ def _starts_with_names(rows: list[Row]) -> bool:
     if any(map(is_number, row.cells)):
         return False
     # One word beside missing values is a broken sample with its label.
-    return sum(map(_is_name, row.cells)) > 1
+    return sum(map(_is_name, row.cells)) > (1 if labelled else 0)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from . import _numbers
 from ._common import DataError, Options, Parsed, quoted
 from ._labels import class_keys
-from ._layout import LABEL_NAMES, Column, find_table
+from ._layout import LABEL_NAMES, Column, Table, find_table
 
 _PLAIN_COLUMN = re.compile(rf"(?:{_numbers.PLAIN_NUMBER}\0)*+")
 _ROW_INDEX_NAMES = ("", "#", "Unnamed: 0")
@@ -22,26 +22,38 @@ def read(text: str, options: Options) -> Parsed:
     notes = [f"skipped {quoted(title)}" for title in table.titles]
     columns = table.columns
     label = None if options.label_column is None else _select(columns, options.label_column)
-    # pandas and R write their row index as a first column without a name.
-    if columns[0].name in _ROW_INDEX_NAMES and columns[0] is not label:
-        if len(set(columns[0].cells)) < len(table.lines):
-            raise DataError(
-                "the first column has no name, like a row index, but its values repeat",
-                "Name the column or delete it",
-            )
+    if columns[0] is not label:
+        columns = without_row_index(table)
+    if len(columns) < len(table.columns):
         notes.append("skipped the first column, a row index")
-        columns = columns[1:]
     label = label or _find_label(columns)
     features = [column for column in columns if column is not label]
+    samples = parse_columns(table, features, options.decimal)
+    return Parsed(samples, label.cells, table.lines, str(label), notes)
 
-    decimal = options.decimal or _numbers.detect_decimal(
-        (pair for column in features for pair in zip(table.lines, column.cells, strict=True)),
+
+def without_row_index(table: Table) -> list[Column]:
+    """pandas and R write their row index as a first column without a name."""
+    first, *others = table.columns
+    if first.name not in _ROW_INDEX_NAMES:
+        return table.columns
+    if len(set(first.cells)) < len(table.lines):
+        raise DataError(
+            "the first column has no name, like a row index, but its values repeat",
+            "Name the column or delete it",
+        )
+    return others
+
+
+def parse_columns(table: Table, columns: list[Column], decimal: str | None) -> NDArray[np.float64]:
+    decimal = decimal or _numbers.detect_decimal(
+        (pair for column in columns for pair in zip(table.lines, column.cells, strict=True)),
         usual="," if table.delimiter == ";" else ".",
     )
-    samples = np.empty((len(table.lines), len(features)))
-    for position, column in enumerate(features):
-        samples[:, position] = _parse_column(column, table.lines, decimal)
-    return Parsed(samples, label.cells, table.lines, str(label), notes)
+    values = np.empty((len(table.lines), len(columns)))
+    for position, column in enumerate(columns):
+        values[:, position] = _parse_column(column, table.lines, decimal)
+    return values
 
 
 def _select(columns: list[Column], wanted: int | str) -> Column:
