@@ -1,0 +1,76 @@
+"""The files that `jaxbandit run` writes: checked before the run, and written after it."""
+
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from jaxbandit._simulate.result import Result
+from jaxbandit._storage import atomic_file, save
+
+_PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".webp")
+
+
+def check(plot: Path | None, folder: Path | None) -> None:
+    if plot is not None:
+        if plot.is_dir() or plot.suffix.lower() not in _PLOT_SUFFIXES:
+            raise ValueError(
+                f"Cannot save the plot as {plot}. Name a file that ends in one of "
+                f"{', '.join(_PLOT_SUFFIXES)}."
+            )
+        _check_writable(plot.parent, f"the plot as {plot}")
+    if folder is not None:
+        if folder.suffix == ".npz":
+            raise ValueError(f"--save takes a folder, for one file a learner, not {folder}.")
+        existing = next(each for each in (folder, *folder.parents) if each.exists())
+        _check_writable(existing, f"the results in {folder}")
+
+
+def _check_writable(folder: Path, what: str) -> None:
+    if not folder.is_dir():
+        raise ValueError(f"Cannot save {what}: there is no folder {folder}. Choose another path.")
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(f"Cannot save {what}: {error.strerror}. Choose another path.") from None
+
+
+def write(
+    results: Mapping[str, Result], plot: Path | None, folder: Path | None, summary: dict[str, Any]
+) -> None:
+    """Save what there is, and note each file in `summary`."""
+    path = None
+    try:
+        for entry in summary["learners"]:
+            if folder is not None and entry["name"] in results:
+                path = folder / f"{quote(entry['name'], safe=' ')}.npz"
+                folder.mkdir(parents=True, exist_ok=True)
+                save(results[entry["name"]], path)
+                entry["file"] = str(path)
+        if (path := plot) is not None and results and _draw(results, path, summary["game"]):
+            summary["plot"] = str(path)
+    except OSError as error:
+        raise OSError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def _draw(results: Mapping[str, Result], path: Path, title: str) -> bool:
+    # A bare Figure draws with Agg, and needs no display.
+    from matplotlib.figure import Figure
+
+    from jaxbandit import plot
+
+    first = next(iter(results.values()))
+    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    ax = figure.add_subplot(title=title)
+    if first.error_missing is None:
+        plot.convergence(results, ax=ax)
+    elif first.metrics:
+        plot.regret(results, metric=next(iter(first.metrics)), ax=ax)
+    else:
+        warnings.warn("There is no error to draw, so no plot is saved.", RuntimeWarning, 1)
+        return False
+    with atomic_file(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
+    return True

@@ -1,0 +1,156 @@
+"""What `jaxbandit run` does, whichever way the game was named."""
+
+import contextlib
+import dataclasses
+import json
+import sys
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxbandit._arrays import whole_number
+from jaxbandit._cli import outputs, report
+from jaxbandit._cli.terminal import reading_notes, whole
+from jaxbandit._config.description import Description
+from jaxbandit._config.learners import LEARNERS, named
+from jaxbandit._simulate.failures import SimulationError
+from jaxbandit._simulate.job import _DEFAULT_TRIALS, Job
+from jaxbandit._simulate.public import simulate
+from jaxbandit._simulate.result import Result
+from jaxbandit._sweep import memory, plan
+from jaxbandit.feedback import Uniform
+from jaxbandit.learners import Learner
+
+
+def _count(text: str) -> Any:
+    return typer.Option(parser=whole, metavar="N", help=text)
+
+
+@dataclasses.dataclass(frozen=True)
+class RunOptions:
+    """The options that every game takes. None leaves a setting to the game's file."""
+
+    rounds: Annotated[int | None, _count("The rounds to play.")] = None
+    trials: Annotated[int | None, _count("The number of independent trials.")] = None
+    seed: Annotated[int | None, _count("Fixes the instances and the play.")] = None
+    learner: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help=f"One of {', '.join(LEARNERS)}; repeat it for several. "
+            "Default: adaptive, then barrier and fkm if the game has their constants.",
+        ),
+    ] = None
+    noise: Annotated[
+        float | None, typer.Option(metavar="X", help="Add noise, uniform on [-X, X], to rewards.")
+    ] = None
+    dtype: Annotated[
+        str | None, typer.Option(metavar="NAME", help="float64 (the default) or float32.")
+    ] = None
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Where to save the plot. Default: GAME.png.")
+    ] = None
+    no_plot: Annotated[bool, typer.Option("--no-plot", help="Save no plot.")] = False
+    save: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Save each result there, as LEARNER.npz.")
+    ] = None
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False
+
+    @property
+    def for_simulate(self) -> dict[str, Any]:
+        given = {name: getattr(self, name) for name in ("rounds", "trials", "seed", "dtype")}
+        given["noise"] = None if self.noise is None else Uniform(self.noise)
+        return {name: value for name, value in given.items() if value is not None}
+
+
+def run(describe: Callable[[], tuple[str, Description]], options: RunOptions) -> None:
+    if options.plot and options.no_plot:
+        raise ValueError("--plot and --no-plot contradict each other. Leave one out.")
+    stdout = sys.stdout
+
+    def say(line: str) -> None:
+        if not options.as_json:
+            typer.echo(line, stdout)
+
+    # A game's file may print, and that must not end up in the JSON.
+    with contextlib.redirect_stdout(sys.stderr if options.as_json else stdout):
+        with reading_notes() as notes:
+            name, description = describe()
+            plot = None if options.no_plot else options.plot or Path(f"{name}.png")
+            outputs.check(plot, options.save)
+            settings = {**description.options, **options.for_simulate}
+            game = _game(description, settings)
+        learners = _learners(description, options.learner or [])
+        job, learners = _checked(game, learners, settings, notes)
+        summary = report.heading(name, job, notes)
+        say(report.heading_text(summary, learners))
+        results = _play(job, learners, settings, summary, say)
+        summary |= report.equilibrium(job, results)
+        try:
+            outputs.write(results, plot, options.save, summary)
+        finally:  # The figures are worth having even if the disk is full.
+            if text := report.closing_text(summary):
+                say(text)
+            if options.as_json:
+                typer.echo(json.dumps(summary, indent=2, allow_nan=False), stdout)
+    if summary["interrupted"]:
+        raise KeyboardInterrupt
+    if failed := [entry for entry in summary["learners"] if entry["status"] == "failed"]:
+        raise RuntimeError("\n".join(f"{one['name']} failed. {one['message']}" for one in failed))
+
+
+def _game(description: Description, settings: Mapping[str, Any]) -> Any:
+    trials = whole_number("trials", settings.get("trials", _DEFAULT_TRIALS))
+    memory.check_draw(description.make_game, {}, trials, memory.installed())
+    return plan.make(description.make_game, {}, trials, settings.get("seed", 0))
+
+
+def _learners(description: Description, wanted: list[str]) -> Mapping[str, Learner]:
+    described = description.learners
+    return {name: described.get(name) or named(name) for name in wanted} or described
+
+
+def _checked(
+    game: Any, learners: Mapping[str, Learner], settings: Mapping[str, Any], notes: list[str]
+) -> tuple[Job, Mapping[str, Learner]]:
+    """Refuse any learner that cannot play before the first one starts, and fill in the default."""
+    chosen = dict(learners) or {"adaptive": named("adaptive")}
+    for learner in chosen.values():
+        job = Job.of(game, learner, **settings)
+    for name in () if learners else ("barrier", "fkm"):
+        try:
+            Job.of(game, named(name), **settings)
+            chosen[name] = named(name)
+        except ValueError:
+            notes.append(f"{name} is left out: the game lacks the constants that it needs.")
+    return job, chosen  # pyright: ignore[reportPossiblyUnboundVariable]
+
+
+def _play(
+    job: Job,
+    learners: Mapping[str, Learner],
+    settings: Mapping[str, Any],
+    summary: dict[str, Any],
+    say: Callable[[str], None],
+) -> dict[str, Result]:
+    results = {}
+    for name, learner in learners.items():
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Interrupted")  # The table says so.
+                results[name] = simulate(job.game, learner, **settings)
+            entry = report.finished(name, results[name])
+            summary["interrupted"] = results[name].interrupted
+        except SimulationError as error:
+            entry = report.failed(name, error)
+        except KeyboardInterrupt:
+            summary["interrupted"] = True
+            break
+        summary["learners"].append(entry)
+        say(report.learner_text(entry, summary, learners))
+        if summary["interrupted"]:
+            break
+    return results

@@ -1,0 +1,1 @@
+"""Games, learners and options from TOML files and the command line."""

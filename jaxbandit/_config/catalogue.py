@@ -1,0 +1,132 @@
+"""The built-in games by name, with the arguments that make an instance of each."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit import datasets, games, sets
+from jaxbandit._arrays import Array, whole_number
+
+
+class Argument(NamedTuple):
+    type: type
+    help: str
+
+
+class Entry(NamedTuple):
+    summary: str
+    generator: Callable[..., Any]  # Every argument has a default.
+    # For an instance given by its numbers: the class, and the rank of each array that it takes.
+    constructor: Callable[..., Any] | None = None
+    ranks: Mapping[str, int] = {}
+    options: Mapping[str, Any] = {}  # Defaults for `simulate`, where the usual ones are too slow.
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        parameters = inspect.signature(self.generator).parameters
+        return {name: each.default for name, each in parameters.items() if name in ARGUMENTS}
+
+
+def logistic(
+    data: Any = None,
+    mu: float = 0.001,
+    radius: float | None = None,
+    n_features: int | None = None,
+    zero_based: bool | None = None,
+    label_column: str | int | None = None,
+    header: bool | None = None,
+    decimal: Any = None,
+    encoding: str | None = None,
+) -> games.Logistic:
+    samples, labels = datasets.load(
+        data,
+        n_features=n_features,
+        zero_based=zero_based,
+        label_column=label_column,
+        header=header,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    return games.Logistic(samples, labels, mu, radius)
+
+
+def _congestion(gains: Array, actions: Array) -> Array:
+    x = actions[:, 0]
+    return (gains * jnp.log1p(x) - x**2 / 2).sum() - x.sum() ** 2 / (2 * len(x))
+
+
+def potential(players: int = 5) -> games.Potential:
+    """Σ [g_i log(1 + x_i) − x_i² / 2] − (Σx)² / 2N on [0, 1], with g evenly spaced from ½ to 2."""
+    players = whole_number("players", players)
+    function = jax.tree_util.Partial(_congestion, np.linspace(0.5, 2, players))
+    # The gains add up to at most 1.25 N log 2, and the costs to at most N.
+    return games.Potential(function, sets.Box(0, 1), players, beta=1, reward_bound=players)
+
+
+ARGUMENTS = {
+    "players": Argument(int, "The number of players."),
+    "a": Argument(float, "The price at zero supply."),
+    "b": Argument(float, "The fall in price for each unit supplied."),
+    "capacity": Argument(float, "The most that a firm can make."),
+    "resources": Argument(int, "The number of resources on offer."),
+    "max_entry": Argument(float, "The largest entry barrier."),
+    "budget": Argument(float, "The most that a player's coordinates may add up to."),
+    "max_price": Argument(float, "The highest price."),
+    "dim": Argument(int, "The dimension of each player's action."),
+    "mu": Argument(float, "The weight of the quadratic regulariser."),
+    "products": Argument(int, "The number of products."),
+    "seasons": Argument(int, "The number of demand curves, which take turns."),
+    "season_length": Argument(int, "The rounds in one season."),
+    "data": Argument(str, "A LIBSVM, CSV, .mat or .npz file. Default: the breast cancer set."),
+    "radius": Argument(float, "The bound on each coefficient. Default: 1 / features."),
+    "n_features": Argument(int, "Append all-zero features to reach this number."),
+    "zero_based": Argument(bool, "Whether LIBSVM indices start at 0."),
+    "label_column": Argument(str, "The CSV column of labels: a name, or a position from 0."),
+    "header": Argument(bool, "Whether a CSV table starts with column names."),
+    "decimal": Argument(str, "The decimal mark: . or ,"),
+    "encoding": Argument(str, "The text's encoding, if it is not UTF-8."),
+}
+
+GAMES = {
+    "cournot": Entry(
+        "Firms choose quantities; their costs are random.",
+        functools.partial(games.Cournot.random, players=20),
+        games.Cournot,
+        {"costs": 1, "capacity": 1},
+    ),
+    "kelly": Entry(
+        "Bidders split budgets over resources, in a random auction.",
+        functools.partial(games.Kelly.random, players=10),
+        games.Kelly,
+        {"gains": 1, "supply": 1, "entry": 1, "budget": 1},
+    ),
+    "pricing": Entry(
+        "Retailers set prices against random linear demand.",
+        functools.partial(games.Pricing.random, players=5),
+        games.Pricing,
+        {"slopes": 2, "intercepts": 1, "max_price": 1},
+    ),
+    "zero-sum": Entry(
+        "Two players in a random regularised matrix game.",
+        functools.partial(games.ZeroSum.random, dim=10),
+        games.ZeroSum,
+        {"matrix": 2},
+    ),
+    "logistic": Entry(
+        "Logistic regression, with one player for each feature.",
+        logistic,
+        options={"rounds": 5000, "trials": 4},
+    ),
+    "online-pricing": Entry(
+        "One retailer prices products as the seasons change.",
+        functools.partial(games.OnlinePricing.random, products=3),
+        games.OnlinePricing,
+        {"slopes": 3, "intercepts": 2, "max_price": 1},
+    ),
+    "potential": Entry("Players share one strongly concave reward.", potential),
+}

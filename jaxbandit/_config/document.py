@@ -1,0 +1,109 @@
+"""A TOML file's tables, read with errors that name the key at fault."""
+
+import dataclasses
+import difflib
+import json
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from jaxbandit._arrays import suggestion
+from jaxbandit.datasets._common import UNDECODABLE, DataError
+from jaxbandit.datasets._files import decode, read_bytes
+
+
+class Type(NamedTuple):
+    description: str
+    accepts: Callable[[Any], bool]
+
+    def __or__(self, other: "Type") -> "Type":
+        return Type(
+            f"{self.description}, or {other.description}",
+            lambda value: self.accepts(value) or other.accepts(value),
+        )
+
+
+def list_of(description: str, item: Type) -> Type:
+    return Type(description, lambda x: isinstance(x, list) and all(map(item.accepts, x)))
+
+
+NUMBER = Type("a number", lambda x: type(x) in (int, float))
+WHOLE = Type("a whole number", lambda x: NUMBER.accepts(x) and x % 1 == 0)
+FLAG = Type("true or false", lambda x: isinstance(x, bool))
+TEXT = Type("text in quotes", lambda x: isinstance(x, str))
+TABLE = Type("a table", lambda x: isinstance(x, dict))
+ANYTHING = Type("anything", lambda x: True)
+
+
+@dataclasses.dataclass(frozen=True)
+class Section:
+    """One table of a file."""
+
+    file: Path
+    values: Mapping[str, Any]
+    prefix: str = ""
+
+    @classmethod
+    def read(cls, file: Path) -> Self:
+        if not file.is_file():
+            raise FileNotFoundError(f"There is no file {file}.")
+        try:
+            values = tomllib.loads(decode(read_bytes(file), None))
+        except DataError as error:
+            raise ValueError(f"{file}: {error.cause}. Give a TOML file.") from None
+        except tomllib.TOMLDecodeError as error:
+            raise ValueError(
+                f"{file} is not valid TOML: {error}. Text needs straight quotes, paths need / "
+                "and decimals need a point."
+            ) from None
+        if UNDECODABLE in json.dumps(values, ensure_ascii=False, default=str):
+            raise ValueError(f"{file} holds a name that does not decode. Save it as UTF-8.")
+        return cls(file, values)
+
+    def error(self, key: str, problem: str) -> ValueError:
+        return ValueError(f"{self.file}: {self.prefix}{key} {problem}")
+
+    def child(self, key: str) -> "Section":
+        self.check_type(key, TABLE)
+        return Section(self.file, self.values.get(key, {}), f"{self.prefix}{key}.")
+
+    def check_type(self, key: str, wanted: Type) -> None:
+        if key in self.values and not wanted.accepts(value := self.values[key]):
+            shown = json.dumps(value, ensure_ascii=False, default=str)
+            raise self.error(key, f"must be {wanted.description}, but is {shown:.60}.")
+
+    def check(self, keys: Mapping[str, Type], required: Collection[str] = ()) -> None:
+        for key in self.values:
+            if key not in keys:
+                raise self.error(key, f"is not a known key. {suggestion(key.lower(), keys)}")
+            self.check_type(key, keys[key])
+        for key in required:
+            if key not in self.values:
+                raise self.error(key, f"is missing. It must be {keys[key].description}.")
+
+    def kind(self, choices: Collection[str], default: str | None = None) -> str:
+        """The `kind` key, which decides what other keys there may be."""
+        self.check_type("kind", TEXT)
+        if (kind := self.values.get("kind", default)) is None:
+            near = [key for key in self.values if difflib.get_close_matches(key.lower(), ["kind"])]
+            if near:
+                raise self.error(near[0], "is not a known key. Did you mean 'kind'?")
+            raise self.error("kind", f"is missing. The choices are: {', '.join(choices)}.")
+        if kind not in choices:
+            raise self.error("kind", f"cannot be {kind!r}. {suggestion(kind.lower(), choices)}")
+        return kind
+
+    def without(self, key: str) -> "Section":
+        rest = {name: value for name, value in self.values.items() if name != key}
+        return dataclasses.replace(self, values=rest)
+
+    def build(self, make: Callable[..., Any], **arguments: Any) -> Any:
+        """`make(**arguments)`, with this table named in its errors."""
+        try:
+            return make(**arguments)
+        except ValueError as error:
+            raise ValueError(f"{self.file}, in {self.prefix.rstrip('.')}: {error}") from error
+
+    def path(self, name: str) -> Path:
+        return self.file.parent / Path(name).expanduser()

@@ -1,0 +1,109 @@
+"""The [game] and [grid] tables, as a function that makes each cell's game."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from jaxbandit._config import python_file
+from jaxbandit._config.arrays import ARRAY, resolve
+from jaxbandit._config.catalogue import ARGUMENTS, GAMES, Entry
+from jaxbandit._config.document import ANYTHING, FLAG, NUMBER, TEXT, WHOLE, Section, Type, list_of
+
+_TYPES = {int: WHOLE, float: NUMBER, bool: FLAG, str: TEXT}
+
+
+def game_maker(game: Section, grid: Section) -> tuple[Callable[..., Any], Mapping[str, Any]]:
+    """A function of the grid's parameters, and the game's defaults for `simulate`."""
+    for key in grid.values.keys() & game.values.keys():
+        raise grid.error(key, f"is also set as game.{key}. Keep one of them.")
+    for key in (key for key, values in grid.values.items() if values == []):
+        raise grid.error(key, "is empty. List its values, or leave it out.")
+    kind = game.values.get("kind")
+    if isinstance(kind, str) and python_file.is_reference(kind):
+        return _users(game.without("kind"), grid, kind), {}
+    entry, game = GAMES[game.kind(GAMES)], game.without("kind")
+    generated = {name: _type_of(name) for name in entry.defaults}
+    explicit = _explicit_keys(entry)
+    _check(game, grid, generated | explicit)
+    given = [*game.values, *grid.values]
+    if entry.constructor is None or not (own := [key for key in given if key not in generated]):
+        _check(game, grid, generated)
+        if "data" not in given:
+            return functools.partial(entry.generator, **game.values), entry.options
+        return _reading_files(entry.generator, game, grid, entry), entry.options
+    for key in given:
+        if key not in explicit:
+            raise (game if key in game.values else grid).error(
+                key, f"is for random instances, and does not go with {own[0]}. Leave one out."
+            )
+    _require(entry.constructor, game, grid, explicit)
+    return _reading_files(entry.constructor, game, grid, entry), entry.options
+
+
+def _type_of(name: str) -> Type:
+    if name == "label_column":
+        return TEXT | WHOLE
+    return _TYPES[ARGUMENTS[name].type]
+
+
+def _explicit_keys(entry: Entry) -> dict[str, Type]:
+    names = inspect.signature(entry.constructor).parameters if entry.constructor else ()
+    return {name: ARRAY if name in entry.ranks else _type_of(name) for name in names}
+
+
+def _check(game: Section, grid: Section, keys: Mapping[str, Type]) -> None:
+    game.check({"kind": TEXT, **keys})
+    grid.check(
+        {
+            key: list_of(f"a list in which each item is {wanted.description}", wanted)
+            for key, wanted in keys.items()
+        }
+    )
+
+
+def _require(
+    make: Callable[..., Any], game: Section, grid: Section, keys: Mapping[str, Type]
+) -> None:
+    parameters = inspect.signature(make).parameters
+    needed = [key for key in keys if parameters[key].default is inspect.Parameter.empty]
+    game.check(
+        {key: keys.get(key, ANYTHING) for key in [*keys, *game.values]},
+        required=[key for key in needed if key not in grid.values],
+    )
+
+
+def _reading_files(
+    make: Callable[..., Any], game: Section, grid: Section, entry: Entry
+) -> Callable[..., Any]:
+    def read(section: Section, key: str, value: Any) -> Any:
+        if key == "data":
+            if not (path := section.path(value)).is_file():
+                raise section.error(key, f"names {path}, and there is no such file.")
+            return path
+        return resolve(section, key, value, entry.ranks[key]) if key in entry.ranks else value
+
+    fixed = {key: read(game, key, value) for key, value in game.values.items()}
+    # Read now, so that a faulty file stops the sweep before it starts.
+    swept = {
+        (key, repr(value)): read(grid, key, value)
+        for key, values in grid.values.items()
+        for value in values
+    }
+
+    def make_game(**cell: Any) -> Any:
+        return game.build(make, **fixed, **{key: swept[key, repr(x)] for key, x in cell.items()})
+
+    return make_game
+
+
+def _users(game: Section, grid: Section, reference: str) -> Callable[..., Any]:
+    file, name = python_file.split(reference)
+    make = python_file.load(game.path(file), name)
+    parameters = inspect.signature(make).parameters.values()
+    named = [each.name for each in parameters if each.kind != each.VAR_KEYWORD]
+    keys = {name: ANYTHING for name in named if name not in ("trials", "seed")}
+    takes_any = len(named) < len(parameters)
+    _check(game, grid, dict.fromkeys([*game.values, *grid.values], ANYTHING) if takes_any else keys)
+    _require(make, game, grid, keys)
+    return functools.partial(make, **game.values)

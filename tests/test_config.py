@@ -1,0 +1,157 @@
+"""TOML descriptions and the CSV files that they name."""
+
+import numpy as np
+import pytest
+
+import jaxbandit as jb
+from jaxbandit._config.catalogue import potential
+from jaxbandit._config.description import Description
+
+COURNOT = '[game]\nkind = "cournot"\n'
+EXPLICIT = COURNOT + "a = 4\nb = 1\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8", **files):
+        for name, content in files.items():
+            content = content if isinstance(content, bytes) else content.encode()
+            (tmp_path / f"{name}.csv").write_bytes(content)
+        (tmp_path / "game.toml").write_bytes(text.encode(encoding))
+        return Description.read(tmp_path / "game.toml")
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_every_option(read, encoding):
+    text = f"""
+        format_version = 1
+        rounds = 1e3
+        start = [0.1, 0.2]
+        noise = {{ kind = "gaussian", std = 0.3 }}
+        delay = {{ rounds = [1, 2], random = true }}
+        update_probability = 0.5
+        metrics = ["nash_gap"]
+        {EXPLICIT}costs = [0, 0.5]
+        [learners.fkm]
+        [learners."é"]
+        kind = "barrier"
+        baseline = true
+        step = {{ scale = 0.1, exponent = 0.25 }}
+    """
+    make_game, options, learners, grid = read(text.replace("\n", "\r\n"), encoding)
+    np.testing.assert_allclose(make_game().rewards(np.ones((2, 1))), [2, 1.5])
+    assert options["rounds"] == 1000 and options["start"] == [0.1, 0.2] and not grid
+    assert options["noise"].std == 0.3 and list(options["delay"].rounds) == [1, 2]
+    assert isinstance(options["metrics"]["nash_gap"], jb.metrics.NashGap)
+    assert list(learners) == ["fkm", "é"]
+    assert learners["é"].baseline and learners["é"].step(16) == pytest.approx(0.05)
+
+
+def test_a_random_game_is_the_generators(read):
+    game = read('[game]\nkind = "kelly"\nplayers = 4\nresources = 3').make_game(trials=2, seed=5)
+    np.testing.assert_array_equal(
+        game[1].supply, jb.games.Kelly.random(4, 3, trials=2, seed=5)[1].supply
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("0.5\n1\n2.25\n", ""),
+        ("0.5,1,2.25", ""),
+        ("0,5;1;2,25\r\n", ""),
+        ("Marginal costs, 2024\ncost\n0.5\n1\n2.25\n\n", ""),
+        ("0.5\r\r\n1\r\r\n2.25\r\r\n", ""),
+        ("cost,remark\n0.5,checked\n1,\n2.25,new", ""),
+        ("cost\r\n0.5\r\n1\r\n2.25".encode("utf-16"), ""),
+        ('cost\n"0,5"\n1\n"2,25"', ""),
+        ("cost\n0,5\n1,0\n2,25", ', decimal = ","'),
+        (",cost\n0,0.5\n1,1\n2,2.25", ""),
+        ("firm,cost\nAcme,0.5\nBolt,1\nCrown,2.25", ""),
+        ("size,cost\n7,0.5\n8,1\n9,2.25", ', column = "cost"'),
+        ("0\n0.5\n1\n2.25", ", header = true"),
+    ],
+)
+def test_vectors_in_csv(read, content, options):
+    description = read(f'{EXPLICIT}costs = {{ file = "c.csv"{options} }}', c=content)
+    assert list(description.make_game().costs) == [0.5, 1, 2.25]
+
+
+def test_matrices_in_csv(read):
+    text = """[game]
+        kind = "online-pricing"
+        slopes = ["s.csv", [[-3, 0], [0, -4]]]
+        intercepts = "i.csv"
+    """
+    game = read(text, s="tea;milk\n-2;0,5\n0,25;-1\n", i="5 6\n7 8").make_game()
+    assert game.slopes.tolist() == [[[-2, 0.5], [0.25, -1]], [[-3, 0], [0, -4]]]
+    assert game.intercepts.tolist() == [[5, 6], [7, 8]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("0,5\n1,0\n2,25", "3 rows of 2 numbers.*decimal=','.*beside the name"),
+        ("O.5\n1\n2", "'O.5' is not a number"),
+        ("0.5\nabc\n2", "c.csv, line 2: 'abc'.*not a number"),
+        ("0.5\nNaN\n2", "line 2.*missing"),
+        ("1,2\n3\n4,5", "line 2"),
+        ("cost\nabout 0.5\n1", "'about 0.5' is not a number"),
+        ("cost\n0.5\n\n1\n2", "line 3: the cell is empty"),
+        ("firm,cost\nAcme,1\nBolt,2\nTotal,3", "line 4: the row 'Total' looks like a summary"),
+        ("", "no data"),
+    ],
+)
+def test_faulty_csv(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(f'{EXPLICIT}costs = "c.csv"', c=content)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("round = 5\n" + COURNOT, "round is not a known key. Did you mean 'rounds'"),
+        ('[gaem]\nkind = "cournot"', "gaem is not a known key. Did you mean 'game'"),
+        ('[game]\nknid = "cournot"', "game.knid is not a known key. Did you mean 'kind'"),
+        ('[game]\nkind = "curnot"', "game.kind cannot be 'curnot'. Did you mean 'cournot'"),
+        ("rounds = 5", "game is missing"),
+        (COURNOT + "player = 3", "game.player is not a known key. Did you mean 'players'"),
+        (COURNOT + "[grid]\ncapasity = [1]", "grid.capasity .* Did you mean 'capacity'"),
+        (COURNOT + "[learners.barier]", "learners.barier .* Did you mean 'barrier'"),
+        (COURNOT + "[learners.fkm]\nsteps = 1", "learners.fkm.steps .* Did you mean 'step'"),
+        (COURNOT + "[learners.fkm]\nstep = {scal = 1}", "fkm.step.scal .* Did you mean 'scale'"),
+        ('noise = {kind = "gaussian", sd = 1}\n' + COURNOT, "noise.sd .* Did you mean 'std'"),
+        ('metrics = ["regrets"]\n' + COURNOT, "Did you mean 'regret'"),
+        ('rounds = "many"\n' + COURNOT, 'rounds must be a whole number, but is "many"'),
+        ("trials = true\n" + COURNOT, "trials must be a whole number, but is true"),
+        (COURNOT + "players = 2.5", "game.players must be a whole number"),
+        (COURNOT + "[grid]\nb = 1", "grid.b must be a list"),
+        (COURNOT + "[grid]\nb = []", "grid.b is empty"),
+        (COURNOT + "[learners.barrier]\nbaseline = 1", "baseline must be true or false"),
+        (COURNOT + "[learners.barrier]\nstep = -1", "in learners.barrier: step must be positive"),
+        ('learners = ["fkm"]\n' + COURNOT, "learners must be a table"),
+        (COURNOT + "rounds = 5", "game.rounds is misplaced"),
+        (COURNOT + "b = 1\n[grid]\nb = [2]", "grid.b is also set"),
+        (COURNOT + "costs = [1]", "game.a is missing"),
+        (COURNOT + "capacity = [1, 2]", "game.capacity must be a number"),
+        (EXPLICIT + "costs = [1]\nplayers = 1", "game.players is for random instances"),
+        (EXPLICIT + 'costs = [1, "2"]', "game.costs must be a number, a list"),
+        (EXPLICIT + 'costs = "lost.csv"', "game.costs .* no file .*lost.csv"),
+        ('[game]\nkind = "zero-sum"\nmatrix = [[1, 2], [3]]', "rows of different lengths"),
+        ("[game]\nkind = cournot", "not valid TOML.*line 2"),
+        ("format_version = 2\nnew = 1", "Upgrade jaxbandit"),
+    ],
+)
+def test_errors_name_the_key(read, text, message):
+    with pytest.raises(ValueError, match=f"game.toml.*{message}"):
+        read(text)
+
+
+def test_the_potential_example_has_the_constants_that_it_declares(x64):
+    game, rng = potential(4), np.random.default_rng(0)
+    for x, y in [(np.zeros((4, 1)), np.ones((4, 1))), *rng.random((20, 2, 4, 1))]:
+        at_x, at_y, between = (game.rewards(point)[0] for point in (x, y, (x + y) / 2))
+        assert between - (at_x + at_y) / 2 >= game.beta / 8 * ((x - y) ** 2).sum()
+        assert abs(at_y) <= game.reward_bound
