@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 CURVE_STYLES = {
     "barrier": ("#0072B2", "-"),
     "FKM": ("#D55E00", "--"),
-    "Hazan–Levy": ("#009E73", "-."),
+    "Hazan–Levy": ("#E69F00", "-."),
 }
 
 

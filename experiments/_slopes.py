@@ -48,5 +48,5 @@ def fit_slope(x: ArrayLike, values: ArrayLike, *, since: float = 0, seed: int = 
             "A mean over trials, or over a resample of them, is not positive and finite, so it "
             "has no logarithm. Use more trials, or a later `since`."
         )
-    fitted, *resampled = np.polyfit(np.log(x), np.log(means).T, 1)[0]
-    return Slope(float(fitted), *map(float, np.percentile(resampled, [2.5, 97.5])))
+    slopes = np.log(means) @ np.linalg.pinv(np.vander(np.log(x), 2))[0]
+    return Slope(float(slopes[0]), *map(float, np.percentile(slopes[1:], [2.5, 97.5])))

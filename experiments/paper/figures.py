@@ -22,7 +22,7 @@ def figure_set(curves: pd.DataFrame, title: str) -> Figure:
     for protocol, block in zip(protocols, panels.reshape(len(protocols), -1), strict=True):
         for setting, ax in zip(settings, block, strict=False):
             _panel(ax, curves.query("protocol == @protocol and setting == @setting"))
-            ax.set_title(f"{setting}, {protocol}", fontsize=9)
+            ax.set_title(f"{setting}, {protocol}", fontsize=8)
         for ax in block[len(settings) :]:
             ax.set_axis_off()
     for ax in panels[:, 0]:

@@ -1,0 +1,1 @@
+"""Measured rates beside the theorems': `python -m experiments.rates`."""

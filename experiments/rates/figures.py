@@ -1,0 +1,57 @@
+"""The measured curves on log-log axes, with a guide at each theorem's slope."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from experiments._report import CURVE_STYLES
+from experiments.rates.studies import DIMENSION
+
+_GUIDE_SPAN = 100  # The widest ratio of x that a guide covers.
+
+
+def panels(curves: pd.DataFrame, title: str) -> Figure:
+    """Draw some rows of `tables.curves`, with a panel for each quantity, problem and x axis."""
+    groups = [group for _, group in curves.groupby(["quantity", "problem", "against"], sort=False)]
+    groups.sort(key=lambda group: group["quantity"].iloc[0], reverse=True)
+    lines = math.ceil(len(groups) / 2)
+    figure = Figure(figsize=(9.6, 3.1 * lines + 0.9), layout="constrained")
+    for ax, group in zip(figure.subplots(lines, 2).flat, groups, strict=True):
+        _panel(ax, group)
+    figure.suptitle(title, fontsize=11)
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=3, fontsize=9, frameon=False)
+    return figure
+
+
+def _panel(ax: Axes, curves: pd.DataFrame) -> None:
+    for _, curve in curves.groupby(["learner", "noisy"], sort=False):
+        learner, noisy = curve["learner"].iloc[0], curve["noisy"].iloc[0]
+        colour, dashes = CURVE_STYLES[learner]
+        if noisy:  # Markers alone, so that a noisy curve does not hide its exact twin.
+            style = {"linestyle": "", "marker": "x" if dashes == "-" else "o", "fillstyle": "none"}
+            style |= {"markersize": 5, "label": f"{learner}, noisy"}
+        else:
+            style = {"linestyle": dashes, "label": learner}
+        ax.plot(curve["x"], curve["mean"], color=colour, **style)
+    exact = curves.query("not noisy")
+    for (_, curve), dashes in zip(exact.groupby("theorem", sort=False), (":", "-"), strict=False):
+        last, exponent = curve.iloc[-1], curve["theorem"].iloc[0]
+        span = np.array([max(curve["x"].min(), last["x"] / _GUIDE_SPAN), last["x"]])
+        slope = str(Fraction(exponent).limit_denominator(10)).replace("-", "−")
+        label = f"theorem's slope: {', '.join(curve['learner'].unique())}"
+        guide = 0.6 * last["mean"] * (span / last["x"]) ** exponent
+        ax.plot(span, guide, dashes, color="0.25", linewidth=1, label=label)
+        ax.annotate(slope, (span[1], guide[1]), (4, -3), textcoords="offset points", fontsize=8)
+    first = curves.iloc[0]
+    ax.set(xscale="log", yscale="log", xlabel=first["against"], ylabel=first["quantity"])
+    ax.set_title(first["problem"], fontsize=10)
+    if first["against"] == DIMENSION:
+        ax.set_xticks(ticks := curves["x"].unique(), [str(tick) for tick in ticks])
+        ax.set_xticks([], minor=True)
+    ax.margins(x=0.09)
+    ax.grid(alpha=0.25)
