@@ -148,9 +148,7 @@ def _check_no_other(game: Game, block: _Block, actions: np.ndarray, unit: float)
             )
 
 
-def _iterate(
-    block: _Block, x: np.ndarray, unit: float
-) -> tuple[np.ndarray, float, float]:
+def _iterate(block: _Block, x: np.ndarray, unit: float) -> tuple[np.ndarray, float, float]:
     """The best point found, its relative residual, and an estimate of its relative error."""
     step = np.ones((1, 1))
     best, least, stalled, error_estimate = x, np.inf, 0, np.inf

@@ -111,7 +111,7 @@ class Logistic(CommonInterest):
             mu=positive_number("mu", mu),
             radius=positive_number("radius", 1 / features if radius is None else radius),
             _blocks=blocks,
-            _row_sizes=np.asarray(abs(samples).sum(axis=1)).reshape(-1),
+            _row_sizes=abs(samples) @ np.ones(features),
         )
 
     @property

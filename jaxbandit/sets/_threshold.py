@@ -1,29 +1,39 @@
 """The threshold behind projections onto simplices, found without sorting."""
 
+import functools
+
 import jax.numpy as jnp
 from jax import lax
 
 from jaxbandit._arrays import Array
 
-# Up to here, comparing all pairs beats a loop on CPU.
-_MOST_FOR_PAIRS = 12
+# Up to here, written-out arithmetic beats a loop on CPU.
+_MOST_WRITTEN_OUT = 12
 
 
 def threshold(x: Array, total: Array) -> Array:
     """The τ with Σ max(x − τ, 0) = total.
 
     τ is the largest (Σ_{j ∈ J} x_j − total) / |J| over sets J of the leading entries.
+
+    XLA may compute x twice with different rounding, so that x[j] >= x[j] is false. The result must
+    therefore be continuous in x, and never hang on one comparison.
     """
-
-    def candidate(kept: Array) -> Array:
-        return (jnp.where(kept, x, 0).sum(axis=-1) - total) / kept.astype(x.dtype).sum(axis=-1)
-
-    if len(x) <= _MOST_FOR_PAIRS:
-        return jnp.max(jnp.stack([candidate(x >= entry) for entry in x]))
+    if len(x) <= _MOST_WRITTEN_OUT:
+        leading = [x[0]]  # leading[k] is the largest sum of k + 1 of the entries so far.
+        for entry in x[1:]:
+            with_entry = [entry, *(best + entry for best in leading)]
+            leading = [*map(jnp.maximum, leading, with_entry), with_entry[-1]]
+        candidates = [(best - total) / count for count, best in enumerate(leading, start=1)]
+        return functools.reduce(jnp.maximum, candidates)
 
     # Michelot's iteration: the candidate rises until the kept entries stop changing.
-    def rise(pair: tuple[Array, Array]) -> tuple[Array, Array]:
-        return pair[1], jnp.maximum(pair[1], candidate(x >= pair[1]))
+    def rise(search: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        level, kept_before, _ = search
+        kept = (x >= level).astype(x.dtype).sum()
+        surplus = jnp.maximum(x - level, 0).sum() - total
+        return level + surplus / kept, kept, kept < kept_before
 
     first = jnp.maximum(x.max() - total, (x.sum() - total) / len(x))
-    return lax.while_loop(lambda pair: pair[1] > pair[0], rise, rise((first, first)))[1]
+    unknown = jnp.asarray(jnp.inf, x.dtype)
+    return lax.while_loop(lambda search: search[2], rise, (first, unknown, True))[0]

@@ -1,0 +1,66 @@
+"""Equilibria agree with nashopt, which solves the players' optimality conditions instead.
+
+Importing nashopt turns on float64 for the whole process, so this file runs itself as a script.
+"""
+
+import importlib.util
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxbandit as jb
+from tests.compilations import quick_compilation  # noqa: F401
+
+COSTS, GAINS = np.array([0.2, 1.0, 3.5]), np.array([1.0, 2.5, 1.6])
+
+
+def logit_demand(x):
+    appeal = jnp.exp(GAINS - x[:, 0])
+    return jnp.log((x[:, 0] - 0.2) * appeal / (1 + appeal.sum()))
+
+
+def congestion(x):
+    return (GAINS[:2, None] * jnp.log1p(x) - 0.2 * x * x.sum(axis=0) ** 2 * COSTS[:2]).sum(axis=1)
+
+
+# name: rewards, (players, dim), lower, upper, and whether a bound is active at the equilibrium
+GAMES = {
+    "linear demand": (lambda x: x[:, 0] * (4 - 0.8 * x.sum() - COSTS), (3, 1), 0, 1.5, True),
+    "curved demand": (lambda x: x[:, 0] * (9 - x.sum() ** 1.5 - COSTS), (3, 1), 0.1, 3, False),
+    "contest": (lambda x: x[:, 0] * (2 * GAINS / (0.3 + x.sum()) - 1), (3, 1), 0, 0.9, True),
+    "logit demand": (logit_demand, (3, 1), 0.5, 4, False),
+    "congestion": (congestion, (2, 2), 0, 1.2, True),
+}
+
+
+def solve_with_nashopt(rewards, shape, lower, upper):
+    from nashopt import GNEP
+
+    (players, dim), ones = shape, np.ones(np.prod(shape))
+    losses = [lambda x, i=i: -rewards(x.reshape(shape))[i] for i in range(players)]
+    problem = GNEP([dim] * players, losses, lb=lower * ones, ub=upper * ones)
+    return np.reshape(problem.solve(ones * (lower + upper) / 2, verbose=0).x, shape).tolist()
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("nashopt"), reason="nashopt is not installed")
+def test_five_games_agree_with_nashopt(tmp_path):
+    answers, root = tmp_path / "answers.json", Path(__file__).parents[1]
+    quick = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+    subprocess.run([sys.executable, "-m", __name__, answers], check=True, cwd=root, env=quick)
+    theirs = json.loads(answers.read_text())
+    for name, (rewards, (players, dim), lower, upper, bound_is_active) in GAMES.items():
+        game = jb.games.Custom(rewards, jb.sets.Box(lower, np.full(dim, upper)), players)
+        ours = jb.equilibrium(game).actions
+        np.testing.assert_allclose(ours, theirs[name], atol=1e-7, err_msg=name)
+        assert np.isin(ours, [lower, upper]).any() == bound_is_active, name
+
+
+if __name__ == "__main__":
+    solved = {name: solve_with_nashopt(*game[:4]) for name, game in GAMES.items()}
+    Path(sys.argv[1]).write_text(json.dumps(solved))

@@ -1,0 +1,60 @@
+"""Regret, the Nash gap and users' metrics, against SciPy on the actions that were played."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import jaxbandit as jb
+from jaxbandit.metrics import NashGap, Regret
+from tests import twins
+from tests.compilations import quick_compilation  # noqa: F401
+
+
+def hindsight_gain(plain, played, rounds, i):
+    """What player i's best fixed action would have added over these rounds."""
+    region = plain.sets[i]
+
+    def mean_reward(action=None):
+        profiles = played[np.array(rounds) - 1]
+        if action is not None:
+            profiles[:, i, : region.dim] = action
+        return np.mean([plain.rewards(x, t)[i] for t, x in zip(rounds, profiles, strict=True)])
+
+    inside = {"type": "ineq", "fun": region.slacks}
+    best = minimize(
+        lambda action: -mean_reward(action), region.centre, constraints=inside, tol=1e-13
+    )
+    return len(rounds) * (-best.fun - mean_reward())
+
+
+@pytest.mark.parametrize(
+    "name", ["cournot", "pricing", "rectangular", "kelly", "potential", "online", "online pricing"]
+)
+def test_regret_and_gap_match_scipy(name):
+    ours, plain = twins.games()[name]
+    metrics = {"regret": Regret(), "gap": NashGap()}
+    # The noise must not count. Round 150 ends mid-season, and part way through a block of history.
+    noise = jb.feedback.Uniform(0.5)
+    result = twins.play(ours, jb.learners.Barrier(), rounds=150, metrics=metrics, noise=noise)
+    played, players = result.played[0], range(len(plain.sets))
+    for t in (1, 10, 150):
+        regret = [hindsight_gain(plain, played, range(1, t + 1), i) for i in players]
+        gap = [hindsight_gain(plain, played, [t], i) for i in players]
+        np.testing.assert_allclose(result.metrics["regret"][0, t - 1], regret, atol=1e-8 * t)
+        np.testing.assert_allclose(result.metrics["gap"][0, t - 1], gap, atol=1e-8)
+
+
+def test_a_users_metric_sees_the_game_of_the_round():
+    ours, plain = twins.games()["online pricing"]
+    metrics = {"revenue": lambda game, x: game.rewards(x).sum(), "doubled": lambda game, x: 2 * x}
+    result = twins.play(ours, jb.learners.FKM(), rounds=30, metrics=metrics)
+    revenue = [plain.rewards(x, t)[0] for t, x in enumerate(result.played[0], start=1)]
+    np.testing.assert_allclose(result.metrics["revenue"][0], revenue, atol=1e-12)
+    np.testing.assert_array_equal(result.metrics["doubled"], 2 * result.played)
+
+
+def test_a_history_too_long_to_keep_is_refused():
+    with pytest.raises(ValueError, match="keeps every action.*NashGap"):
+        jb.simulate(
+            twins.games()["kelly"].ours, jb.learners.FKM(), 10**8, metrics={"regret": Regret()}
+        )
