@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from experiments._report import CURVE_STYLES
 from experiments.rates.studies import DIMENSION
 
+_GUIDES = ((":", 0.4), ("-", 0.6))  # Dashes, and height as a share of the curve's last value.
 _GUIDE_SPAN = 100  # The widest ratio of x that a guide covers.
 
 
@@ -39,12 +40,13 @@ def _panel(ax: Axes, curves: pd.DataFrame) -> None:
             style = {"linestyle": dashes, "label": learner}
         ax.plot(curve["x"], curve["mean"], color=colour, **style)
     exact = curves.query("not noisy")
-    for (_, curve), dashes in zip(exact.groupby("theorem", sort=False), (":", "-"), strict=False):
+    theorems = exact.groupby("theorem", sort=False)
+    for (_, curve), (dashes, height) in zip(theorems, _GUIDES, strict=False):
         last, exponent = curve.iloc[-1], curve["theorem"].iloc[0]
         span = np.array([max(curve["x"].min(), last["x"] / _GUIDE_SPAN), last["x"]])
         slope = str(Fraction(exponent).limit_denominator(10)).replace("-", "−")
         label = f"theorem's slope: {', '.join(curve['learner'].unique())}"
-        guide = 0.6 * last["mean"] * (span / last["x"]) ** exponent
+        guide = height * last["mean"] * (span / last["x"]) ** exponent
         ax.plot(span, guide, dashes, color="0.25", linewidth=1, label=label)
         ax.annotate(slope, (span[1], guide[1]), (4, -3), textcoords="offset points", fontsize=8)
     first = curves.iloc[0]
@@ -53,5 +55,5 @@ def _panel(ax: Axes, curves: pd.DataFrame) -> None:
     if first["against"] == DIMENSION:
         ax.set_xticks(ticks := curves["x"].unique(), [str(tick) for tick in ticks])
         ax.set_xticks([], minor=True)
-    ax.margins(x=0.09)
+    ax.margins(x=0.11)
     ax.grid(alpha=0.25)
