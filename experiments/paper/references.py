@@ -1,5 +1,8 @@
 """The points that the authors' code measures its errors against."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,14 +14,14 @@ _STEPS, _OPTIMISM, _START_SHARE = 1000, 0.5, 0.1
 _KELLY_STEP, _ZERO_SUM_STEP = 0.01, 0.001
 
 
-def reference_points(batch: jb.games.Batch) -> np.ndarray:
+def reference_points(batch: Sequence[Any]) -> np.ndarray:
     """(trials, players, dim), for a batch of the paper's Cournot, Kelly or zero-sum games."""
     if isinstance(batch[0], jb.games.Cournot):
         # Halving the potential's Hessian is the same as halving b.
         halved = (jb.games.Cournot(g.a, g.b / 2, g.costs, g.capacity) for g in batch)
         return jb.equilibrium(jb.games.Batch(halved)).actions
     step = _KELLY_STEP if isinstance(batch[0], jb.games.Kelly) else _ZERO_SUM_STEP
-    budget_set = jb.sets.Budget(batch[0].budget, batch.shape[1])
+    budget_set = jb.sets.Budget(batch[0].budget, batch[0].shape[1])
     with jax.enable_x64(True):
         return np.stack([_optimistic_ascent(game, budget_set, step) for game in batch])
 

@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import cast
 
 import numpy as np
 
@@ -38,7 +39,8 @@ def _run(
     start = centre * (_START_SHARE[row.game] if Departure.START in protocol else 1)
     rounds = row.rounds + (_EXTRA_ROUNDS if Departure.ROUNDS in protocol else 0)
     if row.game == "kelly" and protocol:
-        batch = jb.games.Batch(_altered_kelly(game, name, protocol) for game in batch)
+        auctions = cast(Iterable[jb.games.Kelly], batch)
+        batch = jb.games.Batch(_altered_kelly(game, name, protocol) for game in auctions)
     simulate = functools.partial(
         jb.simulate, batch, rounds=rounds, seed=seed, start=start, keep_actions=True, progress=False
     )

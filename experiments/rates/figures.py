@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,7 @@ def _panel(ax: Axes, curves: pd.DataFrame) -> None:
     for _, curve in curves.groupby(["learner", "noisy"], sort=False):
         learner, noisy = curve["learner"].iloc[0], curve["noisy"].iloc[0]
         colour, dashes = CURVE_STYLES[learner]
+        style: dict[str, Any]
         if noisy:  # Markers alone, so that a noisy curve does not hide its exact twin.
             style = {"linestyle": "", "marker": "x" if dashes == "-" else "o", "fillstyle": "none"}
             style |= {"markersize": 5, "label": f"{learner}, noisy"}
@@ -53,7 +55,7 @@ def _panel(ax: Axes, curves: pd.DataFrame) -> None:
     ax.set(xscale="log", yscale="log", xlabel=first["against"], ylabel=first["quantity"])
     ax.set_title(first["problem"], fontsize=10)
     if first["against"] == DIMENSION:
-        ax.set_xticks(ticks := curves["x"].unique(), [str(tick) for tick in ticks])
+        ax.set_xticks(ticks := sorted(set(curves["x"])), [str(tick) for tick in ticks])
         ax.set_xticks([], minor=True)
     ax.margins(x=0.11)
     ax.grid(alpha=0.25)
