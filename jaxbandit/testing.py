@@ -13,7 +13,7 @@ import numpy as np
 from jaxbandit._arrays import Array
 from jaxbandit._random import Stream
 from jaxbandit._rollout.public import rollout
-from jaxbandit._rollout.trial import Cause
+from jaxbandit._rollout.status import Cause
 from jaxbandit.games import Custom
 from jaxbandit.learners import Learner, Player, Round
 from jaxbandit.sets import ActionSet, Ball, Box, Budget, Polytope, Simplex

@@ -1,6 +1,5 @@
 """One trial: its state, its round, and the scan over its rounds."""
 
-import enum
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,17 +14,8 @@ from jaxbandit._pytree import select
 from jaxbandit._random import Purpose, Stream, salts
 from jaxbandit._rollout.inbox import Inbox, deliver, empty_inbox, post
 from jaxbandit._rollout.rules import Instance, Rules
+from jaxbandit._rollout.status import Verdict, failure_code, no_failure
 from jaxbandit.learners import Learner, Player, Round
-from jaxbandit.learners._mirror import decrement_limit
-
-
-class Cause(enum.IntEnum):
-    """Why a trial failed. Within one round, a lower code comes earlier."""
-
-    NONE = 0
-    ACTION = 1
-    REWARD = 2
-    PROX = 3
 
 
 class Seat(NamedTuple):
@@ -103,7 +93,7 @@ class Trial:
             _, memo = learner.act(player, state, self._now(jnp.int32(1), salt))
             reward = jnp.zeros(learner._feedback_shape(len(start)))
             inbox = empty_inbox(self.rules.delay, (memo, reward))
-        return Seat(state, inbox, jnp.zeros((), _unsigned()))
+        return Seat(state, inbox, no_failure())
 
     def _stream(self, t: Array) -> Stream:
         return Stream(self.words, t.astype(jnp.uint32))
@@ -188,7 +178,7 @@ class Trial:
                 inbox, state = None, update(seat.state, (memo, reward))
             if listening is not None:
                 state = select(listening, state, seat.state)
-            failure = _failure(t, player, queries, reward, learner._decrement(state))
+            failure = failure_code(t, player, queries, reward, learner._decrement(state))
             return Seat(state, inbox, jnp.where(seat.failure == 0, failure, seat.failure))
 
         return team.map(learn, seats, moves, received)
@@ -225,48 +215,16 @@ class Trial:
         (carry, _), records = lax.scan(reach, (carry, done), (stops, measured))
         return carry, records
 
-    def verdict(self, carry: Carry) -> "Verdict":
+    def verdict(self, carry: Carry) -> Verdict:
         failures = self.sets.join([seat.failure for seat in carry.teams])
-        failures = failures - 1  # Unsigned, so "none" wraps round to come last.
-        first = failures.min() + 1
         decrements = [
             decrement.max()
             for team, seat in zip(self.teams, carry.teams, strict=True)
             if (decrement := team.learner._decrement(seat.state)) is not None
         ]
-        return Verdict(
-            (first % 4).astype(jnp.int32),
-            (first // 4).astype(jnp.int32),
-            failures.argmin(),
-            jnp.stack(decrements).max() if decrements else jnp.zeros(()),
-        )
-
-
-class Verdict(NamedTuple):
-    cause: Array  # () a `Cause`
-    round: Array  # (), of the first failure; 0 if none
-    player: Array  # ()
-    decrement: Array  # (), the worst that any prox left
+        return Verdict.of(failures, decrements)
 
 
 def _strongly_typed(leaf: Any) -> Array:
     leaf = jnp.asarray(leaf)
     return leaf.astype(leaf.dtype) if leaf.weak_type else leaf
-
-
-def _failure(
-    t: Array, player: Player, queries: Array, reward: Array, decrement: Array | None
-) -> Array:
-    code = 4 * t.astype(_unsigned())
-    failure = jnp.zeros_like(code)
-    if decrement is not None:
-        solved = decrement <= decrement_limit(decrement.dtype)
-        failure = jnp.where(solved, failure, code + np.uint32(Cause.PROX))
-    failure = jnp.where(jnp.isfinite(reward).all(), failure, code + np.uint32(Cause.REWARD))
-    feasible = player.action_set.contains(queries).all()
-    return jnp.where(feasible, failure, code + np.uint32(Cause.ACTION))
-
-
-def _unsigned() -> np.dtype:
-    """As wide as the floats in use, so that the two vectorise together."""
-    return jax.dtypes.canonicalize_dtype(np.uint64)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxbandit._rollout.trial import Cause, Verdict
+from jaxbandit._rollout.status import Cause, Verdict
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.result import Result
 

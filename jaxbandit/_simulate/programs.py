@@ -11,7 +11,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxbandit._arrays import Array
 from jaxbandit._fusion import storing
 from jaxbandit._rollout.rules import Instance, Rules
-from jaxbandit._rollout.trial import Carry, Trial, Verdict
+from jaxbandit._rollout.status import Verdict
+from jaxbandit._rollout.trial import Carry, Trial
 from jaxbandit._simulate.cpu_tuning import Tuning
 
 AXIS = "devices"

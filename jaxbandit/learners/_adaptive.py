@@ -5,36 +5,91 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jaxbandit._arrays import Array
+from jaxbandit._fusion import at_least, at_most, stored
 from jaxbandit.learners._base import Learner, Player, Round
+
+# One set of values for every game, found by measurement; docs/learners.md gives the formulas.
+_RADIUS = 0.9
+_STEP, _FIRST_STEP = 3.0, 0.7
+_CENTRING = 2.6
+_BASELINE_RATE, _SPREAD_RATE, _LARGEST_SIGNAL = 0.125, 0.03, 7.0
+_PATH_RATE, _FIRST_PATH_RATE = 6.0, 0.025
+_STRAIGHTNESS, _LESS_IF_SCALAR, _MOST_STRAIGHTNESS, _RESPONSE = 0.8, 0.2, 3.2, 1.5
+_LEAST_STIFFNESS, _MOST_STIFFNESS = 1.3, 11.0
+_MOST_QUIET = 1e24  # Keeps the weight finite in float32.
 
 
 class AdaptiveState(NamedTuple):
-    x: Array
-    baseline: Array
-    mean_square: Array
-    updates: Array
+    x: Array  # (dim,)
+    baseline: Array  # (), the running mean of past rewards
+    spread: Array  # (), the running mean of |reward − baseline|; −1 before the first reward
+    widest_spread: Array  # ()
+    path: Array  # (dim,), the sum of recent moves, in widths
+    wander: Array  # (dim,), what path² would be if the moves were independent
+    stiffness: Array  # (dim,), the quadratic weight over √t, in 1 / width²
 
 
 class Adaptive(Learner):
-    """Barrier sampling on the residual from a running mean, divided by its running RMS."""
+    """A barrier learner that tunes itself, from one reward a round and no game constants.
+
+    It explores on a Dikin ellipsoid and takes one damped Newton step uphill. The reward enters only
+    as its departure from a running mean, in units of the usual departure, and distances only in
+    units of the set's width. Each coordinate explores less once its moves stop adding up.
+
+    Its results are measured, not proved.
+    """
 
     def init(self, player: Player, start: Array) -> AdaptiveState:
-        zero = jnp.zeros((), start.dtype)
-        return AdaptiveState(player.action_set.confine(start, deep=True), zero, zero, zero)
+        x, zero = player.action_set.confine(start, deep=True), jnp.zeros((), start.dtype)
+        zeros = jnp.zeros_like(x)
+        return AdaptiveState(x, zero, zero - 1, zero, zeros, zeros, zeros + _LEAST_STIFFNESS)
 
     def act(self, player: Player, state: AdaptiveState, now: Round) -> tuple[Array, Array]:
         action_set = player.action_set
-        weight = now.t / jnp.asarray(action_set.width, now.t.dtype) ** 2
-        offset, _ = action_set.curvature(state.x, weight).sample(now.direction)
-        return action_set.confine(state.x + offset / 2), offset
+        offset, dual = action_set.curvature(state.x, _weight(player, state, now)).sample(
+            now.direction
+        )
+        return action_set.confine(state.x + _RADIUS * offset), dual
 
     def update(
         self, player: Player, state: AdaptiveState, now: Round, memo: Array, reward: Array
     ) -> AdaptiveState:
-        baseline = jnp.where(state.updates == 0, reward, state.baseline)
-        residual = reward - baseline
-        mean_square = state.mean_square + 0.1 * (residual**2 - state.mean_square)
-        signal = jnp.clip(jnp.where(mean_square > 0, residual / jnp.sqrt(mean_square), 0), -2, 2)
-        step = jnp.minimum(0.25, 2 * (player.action_set.freedom / now.t) ** 0.5)
-        x = player.action_set.confine(state.x + step * signal * memo, deep=True)
-        return AdaptiveState(x, baseline + 0.3 * residual, mean_square, state.updates + 1)
+        action_set, t = player.action_set, now.t
+        n, tiny = action_set.freedom, jnp.finfo(t.dtype).tiny
+        step = jnp.minimum(_FIRST_STEP * n**0.25, _STEP * n ** (2 / 3) / jnp.sqrt(t))
+
+        first = state.spread < 0
+        residual = stored(jnp.where(first, 0, reward - state.baseline))
+        spread = at_least(state.spread, 0)
+        spread = stored(spread + jnp.maximum(_SPREAD_RATE, 1 / t) * (abs(residual) - spread))
+        # Long steps change the reward quickly, so the baseline then has to keep up.
+        baseline = reward - (1 - _BASELINE_RATE - step / (1 + step) / 2) * residual
+        inverse_spread = stored(jnp.where(spread > tiny, 1 / spread, 0))
+        signal = at_most(at_least(residual * inverse_spread, -_LARGEST_SIGNAL), _LARGEST_SIGNAL)
+
+        # Noise alone would walk x into the boundary, where it could no longer explore.
+        centring = _CENTRING * step**2 / (1 + step) ** 3 / n**1.1
+        pull = stored(step * signal * memo - centring * action_set.barrier_gradient(state.x))
+        move = stored(action_set._newton_step(state.x, _weight(player, state, now), pull, None)[0])
+
+        # Moves that add up mean that x is still travelling; moves that cancel, that it has arrived.
+        rate, in_widths = (
+            jnp.minimum(_FIRST_PATH_RATE, _PATH_RATE / t),
+            move * (1 / action_set.width),
+        )
+        path = (1 - rate) * state.path + in_widths
+        wander = (1 - rate) ** 2 * state.wander + in_widths**2
+        aim = _STRAIGHTNESS - _LESS_IF_SCALAR / n
+        straightness = jnp.where(wander > tiny, path**2 / wander, aim)
+        change = _RESPONSE * rate * (aim - at_most(straightness, _MOST_STRAIGHTNESS))
+        # Under noise the spread does not shrink, and this ceiling then keeps exploration up.
+        widest = at_least(state.widest_spread, spread)
+        ceiling = _MOST_STIFFNESS * at_most(at_least(widest * inverse_spread, 1), _MOST_QUIET)
+        stiffness = at_most(at_least(state.stiffness * (1 + change), _LEAST_STIFFNESS), ceiling)
+
+        x = action_set.confine(state.x + move, deep=True)
+        return AdaptiveState(x, baseline, spread, widest, path, wander, stiffness)
+
+
+def _weight(player: Player, state: AdaptiveState, now: Round) -> Array:
+    return state.stiffness * (jnp.sqrt(now.t) / player.action_set.width**2)

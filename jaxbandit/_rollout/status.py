@@ -1,0 +1,54 @@
+"""Failures as values, since a compiled loop cannot raise."""
+
+import enum
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._arrays import Array
+from jaxbandit.learners import Player
+from jaxbandit.learners._mirror import decrement_limit
+
+
+class Cause(enum.IntEnum):
+    """Why a trial failed. Within one round, a lower code comes earlier."""
+
+    NONE = 0
+    ACTION = 1
+    REWARD = 2
+    PROX = 3
+
+
+class Verdict(NamedTuple):
+    cause: Array  # () a `Cause`
+    round: Array  # (), of the first failure; 0 if none
+    player: Array  # ()
+    decrement: Array  # (), the worst that any prox left
+
+    @classmethod
+    def of(cls, failures: Array, decrements: list[Array]) -> Self:
+        failures = failures - 1  # Unsigned, so "none" wraps round to come last.
+        rounds, cause = jnp.divmod(failures.min() + 1, 4)
+        worst = jnp.stack(decrements).max() if decrements else jnp.zeros(())
+        return cls(cause.astype(jnp.int32), rounds.astype(jnp.int32), failures.argmin(), worst)
+
+
+def no_failure() -> Array:
+    # As wide as the floats in use, so that the two vectorise together.
+    return jnp.zeros((), jax.dtypes.canonicalize_dtype(np.uint64))
+
+
+def failure_code(
+    t: Array, player: Player, queries: Array, reward: Array, decrement: Array | None
+) -> Array:
+    """4 × round + cause if this round went wrong for the player, and otherwise 0."""
+    failure = no_failure()
+    code = 4 * t.astype(failure.dtype)
+    if decrement is not None:
+        solved = decrement <= decrement_limit(decrement.dtype)
+        failure = jnp.where(solved, failure, code + np.uint32(Cause.PROX))
+    failure = jnp.where(jnp.isfinite(reward).all(), failure, code + np.uint32(Cause.REWARD))
+    feasible = player.action_set.contains(queries).all()
+    return jnp.where(feasible, failure, code + np.uint32(Cause.ACTION))
