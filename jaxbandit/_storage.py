@@ -1,11 +1,13 @@
 """Stored files: NumPy archives with a JSON header, written atomically and never pickled."""
 
 import contextlib
+import io
 import json
 import os
 import platform
 import uuid
 import zipfile
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
@@ -60,12 +62,21 @@ def write_archive(
 def read_archive(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     if not Path(path).is_file():
         raise FileNotFoundError(f"There is no file {path}.")
+    content = io.BytesIO(Path(path).read_bytes())
     try:
-        with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+        with np.lib.npyio.NpzFile(content) as archive:
             arrays = dict(archive)
         header = json.loads(arrays.pop("header").item())
         found, version = header["kind"], int(header["format_version"])
-    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, EOFError, RuntimeError) as error:
+    except (
+        zipfile.BadZipFile,
+        KeyError,
+        ValueError,
+        TypeError,
+        EOFError,
+        RuntimeError,
+        zlib.error,
+    ) as error:
         raise ValueError(f"{path} is not a jaxbandit {kind} file, or is damaged.") from error
     if found != kind:
         raise ValueError(f"{path} holds a saved {found}, not a saved {kind}.")

@@ -88,11 +88,11 @@ def test_a_million_rounds_against_the_boundary_stay_feasible(dtype):
 
 
 def test_constant_rewards_keep_the_iterate_at_the_centre():
-    agent = jb.Agent(Box(0, 2), seed=0)
+    agent, actions = jb.Agent(Box(0, 2), seed=0), []
     for _ in range(300):
-        agent.ask()
+        actions.append(agent.ask()[0])
         agent.tell(5.0)
-    assert agent.ask() == pytest.approx(1, abs=0.3)
+    assert max(actions[-30:]) + min(actions[-30:]) == pytest.approx(2, abs=0.02)
 
 
 @pytest.mark.parametrize("setting", ["N=10 a=10 b=0.05", "N=10 S=2 d_max=0.5", "n=10 B=1.0"])

@@ -1,7 +1,6 @@
 import signal
 import threading
 
-import jax
 import numpy as np
 import pytest
 
@@ -9,21 +8,9 @@ import jaxbandit as jb
 from jaxbandit._simulate import placement, run
 from jaxbandit.games import Cournot, Kelly
 from jaxbandit.learners import Barrier, PowerLaw
+from tests.compilations import compilations
 
 GAME = Cournot.random(5)
-
-
-@pytest.fixture
-def compilations():
-    seen = []
-
-    def listen(event, duration, **_):
-        if event.endswith("backend_compile_duration"):
-            seen.append(event)
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    yield seen
-    jax.monitoring.unregister_event_duration_listener(listen)
 
 
 def test_error_is_the_relative_distance_of_the_played_actions():
@@ -37,13 +24,13 @@ def test_error_is_the_relative_distance_of_the_played_actions():
     assert (result.rounds[0], result.rounds[-1]) == (1, 5000)
 
 
-def test_new_numbers_seeds_and_lengths_do_not_recompile(compilations):
-    jb.simulate(Cournot.random(11, trials=4), Barrier(step=PowerLaw(0.01)), 300)
-    assert compilations
-    compilations.clear()
+def test_new_numbers_seeds_and_lengths_do_not_recompile():
+    with compilations() as first:
+        jb.simulate(Cournot.random(11, trials=4), Barrier(step=PowerLaw(0.01)), 300)
     other = Cournot.random(11, a=20, b=0.1, capacity=2, trials=4, seed=1)
-    jb.simulate(other, Barrier(step=PowerLaw(0.002, 0.6)), 777, seed=5, start=0.3)
-    assert not compilations
+    with compilations() as second:
+        jb.simulate(other, Barrier(step=PowerLaw(0.002, 0.6)), 777, seed=5, start=0.3)
+    assert first and not second
 
 
 @pytest.mark.parametrize("game", [GAME, Kelly.random(6, 3)], ids=["cournot", "kelly"])

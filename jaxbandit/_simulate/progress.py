@@ -13,7 +13,8 @@ class ProgressBar:
     def __init__(self, total: int, wanted: bool | None) -> None:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         wait = 0 if wanted else _QUIET_SECONDS if wanted is None and watched else float("inf")
-        self._total, self._due = total, time.monotonic() + wait
+        self._total, self._wait = total, wait
+        self._first: float | None = None
         self._bar: Any = None
 
     def __enter__(self) -> Self:
@@ -24,9 +25,11 @@ class ProgressBar:
             self._bar.close()
 
     def show(self, done: int) -> None:
+        # The clock starts after the first segment, since compiling has no progress to show.
+        self._first = self._first or time.monotonic()
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
-        elif time.monotonic() >= self._due:
+        elif time.monotonic() >= self._first + self._wait:
             from tqdm import tqdm  # Short runs never pay for the import.
 
             self._bar = tqdm(

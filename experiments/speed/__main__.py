@@ -1,0 +1,48 @@
+"""python -m experiments.speed"""
+
+import os
+import platform
+from pathlib import Path
+from typing import Annotated
+
+import jax
+import pandas as pd
+import typer
+
+from experiments._report import markdown_table, output_folder, write_csv, write_markdown
+from experiments.speed import comparisons
+from experiments.speed.precision import compare_precisions
+
+
+def main(
+    out: Annotated[Path | None, typer.Option(help="The folder for results.")] = None,
+    repeats: Annotated[int, typer.Option(min=1, help="Timed calls after the first.")] = 4,
+    precision: Annotated[bool, typer.Option(help="Compare float32 with float64 as well.")] = True,
+) -> None:
+    """Time jaxbandit beside C and NumPy, and measure memory. Needs cc and idle cores."""
+    folder, rows = output_folder(out), []
+    for part in (
+        comparisons.against_c_and_numpy,
+        comparisons.between_learners,
+        comparisons.scaling,
+        comparisons.memory,
+        comparisons.first_result,
+    ):
+        for line in part(repeats):
+            typer.echo(f"{line.work}: {line.measure} = {line.value:.3g} (target {line.target})")
+            rows.append({**line._asdict(), "met": "yes" if line.met else "no"})
+    setting = (
+        f"JAX {jax.__version__} on {jax.default_backend()}, Python {platform.python_version()}, "
+        f"{os.cpu_count()} cores."
+    )
+    tables = {"speed": pd.DataFrame(rows)}
+    if precision:
+        tables["precision"] = compare_precisions()
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")
+        write_markdown(folder / f"{name}.md", setting, table)
+        typer.echo(f"\n{markdown_table(table)}")
+
+
+if __name__ == "__main__":
+    typer.run(main)

@@ -1,0 +1,127 @@
+"""The benchmark's rows. Each is a ratio of two figures from the same run, beside its target."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import jaxbandit as jb
+from experiments.speed.measure import Timing, in_new_process, side_by_side
+from experiments.speed.rivals import in_c, in_numpy
+from jaxbandit.games import Cournot, Kelly, ZeroSum
+from jaxbandit.learners import FKM, Adaptive, Barrier
+
+
+class Line(NamedTuple):
+    work: str
+    measure: str
+    value: float
+    target: str  # such as "≤ 2"
+    figures: str
+
+    @property
+    def met(self) -> bool:
+        relation, bound = self.target.split()
+        return self.value <= float(bound) if relation == "≤" else self.value >= float(bound)
+
+
+def _job(games: Any, learner: jb.learners.Learner, rounds: int) -> Any:
+    return lambda: jb.simulate(games, learner, rounds, progress=False).actions
+
+
+def _times(ours: Timing, theirs: Timing) -> str:
+    return f"{ours.seconds:.3g} s / {theirs.seconds:.3g} s"
+
+
+def check_same(ours: np.ndarray, theirs: np.ndarray) -> None:
+    """With several coordinates, the directions start as float32 and so share fewer digits."""
+    np.testing.assert_allclose(theirs, ours, rtol=0, atol=1e-9 if ours.shape[-1] == 1 else 1e-6)
+
+
+def against_c_and_numpy(repeats: int) -> Iterator[Line]:
+    for work, games, rounds, c_target, numpy_target in [
+        ("Cournot, 256 × 1000", Cournot.random(1000, trials=256), 4000, "≤ 2", "≥ 8"),
+        ("Cournot, 10 × 100", Cournot.random(100, trials=10), 20_000, "≤ 3", "≥ 15"),
+        ("Kelly, 10 × 100 × 5", Kelly.random(100, 5, trials=10), 5000, "≤ 3", None),
+    ]:
+        work, each = f"{work}, {rounds:,} rounds", 1e9 / (len(games) * games.shape[0] * rounds)
+        jobs = _job(games, Barrier(), rounds), functools.partial(in_c, games, rounds)
+        ours, c = side_by_side(repeats, *jobs)
+        check_same(ours.output, c.output)
+        figures = (
+            f"{ours.seconds * each:.3g} / {c.seconds * each:.3g} ns a player-round; "
+            f"compiling {ours.compile_seconds:.1f} s"
+        )
+        yield Line(work, "time / C", ours.seconds / c.seconds, c_target, figures)
+        if numpy_target:
+            (numpy,) = side_by_side(0, functools.partial(in_numpy, games, rounds))
+            check_same(ours.output, numpy.output)
+            ratio = numpy.seconds / ours.seconds
+            yield Line(work, "NumPy / time", ratio, numpy_target, _times(numpy, ours))
+
+
+def between_learners(repeats: int) -> Iterator[Line]:
+    for work, games, rounds in [
+        ("Kelly, 10 × 100 × 5", Kelly.random(100, 5, trials=10), 5000),
+        ("zero-sum, 10 × 2 × 50", ZeroSum.random(50, trials=10), 5000),
+        ("Cournot, 10 × 100", Cournot.random(100, trials=10), 20_000),
+    ]:
+        jobs = (_job(games, learner, rounds) for learner in (Barrier(), FKM(), Adaptive()))
+        barrier, fkm, adaptive = side_by_side(repeats, *jobs)
+        if not isinstance(games[0], Cournot):
+            ratio = barrier.seconds / fkm.seconds
+            yield Line(work, "Barrier / FKM", ratio, "≤ 1", _times(barrier, fkm))
+        ratio = adaptive.seconds / barrier.seconds
+        yield Line(work, "Adaptive / Barrier", ratio, "≤ 2", _times(adaptive, barrier))
+
+
+def scaling(repeats: int) -> Iterator[Line]:
+    cournot = Cournot.random(1000, trials=10)
+    for work, small, large in [
+        ("Cournot, 1000 to 10,000 players", cournot, Cournot.random(10_000, trials=10)),
+        ("Cournot, 10 to 100 trials", cournot, Cournot.random(1000, trials=100)),
+        ("Kelly, 5 to 50 resources", *(Kelly.random(100, s, trials=10) for s in (5, 50))),
+        ("Kelly, 50 to 500 resources", *(Kelly.random(20, s, trials=4) for s in (50, 500))),
+    ]:
+        before, after = side_by_side(repeats, *(_job(g, Barrier(), 2000) for g in (small, large)))
+        yield Line(
+            work, "growth in time", after.seconds / before.seconds, "≤ 12", _times(after, before)
+        )
+
+
+def _simulation(game: str, options: str) -> str:
+    call = f"jb.simulate(jb.games.{game}, jb.learners.Barrier(), {options})"
+    return f"import jaxbandit as jb\n{call}.error\n"
+
+
+def memory(repeats: int) -> Iterator[Line]:
+    short, long = (
+        in_new_process(_simulation("Cournot.random(1000)", f"rounds={rounds}")).peak_gigabytes
+        for rounds in (20_000, 200_000)
+    )
+    work = "Cournot, 10 × 1000, 20,000 to 200,000 rounds"
+    yield Line(
+        work, "growth in peak memory", long / short, "≤ 1.1", f"{long:.3g} GB / {short:.3g} GB"
+    )
+    million = in_new_process(_simulation("Cournot.random(10**6, b=1e-5)", "rounds=1000, trials=1"))
+    work = "Cournot, 1 × 10⁶, 1000 rounds, with its equilibrium"
+    yield Line(work, "peak GB", million.peak_gigabytes, "≤ 1.5", f"{million.seconds:.3g} s in all")
+
+
+def first_result(repeats: int) -> Iterator[Line]:
+    bare = (
+        "import jax\n"
+        "scan = jax.jit(lambda x: jax.lax.scan(lambda c, _: (c / 2 + 1, c), x, length=100))\n"
+        "scan(1.0)[0].item()\n"
+    )
+    for work, game, rounds in [
+        ("Cournot, 10 × 100", "Cournot.random(100, trials=10)", 20_000),
+        ("Kelly, 10 × 100 × 5", "Kelly.random(100, 5, trials=10)", 5000),
+    ]:
+        codes = _simulation(game, f"rounds={rounds}"), bare
+        ours, jax = side_by_side(
+            repeats // 2, *(functools.partial(in_new_process, c) for c in codes)
+        )
+        ratio = ours.seconds / jax.seconds
+        yield Line(work, "first result / bare JAX", ratio, "≤ 3", _times(ours, jax))

@@ -1,0 +1,78 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxbandit as jb
+from jaxbandit import _storage
+
+STORED = Path(__file__).with_name("stored")
+
+
+@pytest.fixture(scope="module")
+def result():
+    game, metrics = jb.games.Cournot.random(2), {"total/supply": lambda game, x: x.sum()}
+    return jb.simulate(game, jb.learners.FKM(), 20, 2, seed=4, keep_actions=True, metrics=metrics)
+
+
+def test_result_comes_back_whole(tmp_path, result):
+    jb.save(result, tmp_path / "run.npz")
+    loaded = jb.load(tmp_path / "run.npz")
+    for name in ("actions", "rounds", "error", "start_error", "played", "equilibrium", "decrement"):
+        np.testing.assert_array_equal(getattr(loaded, name), getattr(result, name))
+    assert loaded.to_dataframe().equals(result.to_dataframe())
+    assert loaded.config == {**result.config, "versions": _storage.versions()}
+    assert loaded.config["seed"] == 4
+
+
+def test_failed_write_keeps_the_old_file(tmp_path, result, monkeypatch):
+    path = tmp_path / "run.npz"
+    jb.save(result, path)
+    before = path.read_bytes()
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(_storage.os, "fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        jb.save(result, path)
+    assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == before
+
+
+def test_damaged_files_are_named(tmp_path, result):
+    path = tmp_path / "run.npz"
+    jb.save(result, path)
+    whole = path.read_bytes()
+    for damaged in (b"", b"trial,round\n", whole[: len(whole) // 2], whole[:200] + whole[204:]):
+        path.write_bytes(damaged)
+        with pytest.raises(ValueError, match=r"run\.npz is not a jaxbandit result"):
+            jb.load(path)
+
+
+def test_newer_format_and_other_kinds_are_refused(tmp_path):
+    np.savez(tmp_path / "new.npz", header=json.dumps({"kind": "result", "format_version": 99}))
+    with pytest.raises(ValueError, match=r"format version 99.*Upgrade"):
+        jb.load(tmp_path / "new.npz")
+    with pytest.raises(ValueError, match="saved agent, not a saved result"):
+        jb.load(STORED / "agent-v1.npz")
+
+
+def test_version_1_result_opens():
+    stored = jb.load(STORED / "result-v1.npz")
+    assert stored.rounds.tolist() == [5, 20] and stored.config["seed"] == 4
+    np.testing.assert_allclose(stored.equilibrium, 1)  # Of Cournot(a=4, b=1, costs=[1, 1]).
+    distances = np.linalg.norm(stored.played - 1, axis=(2, 3))
+    np.testing.assert_allclose(stored.error, distances / (1 + np.sqrt(2)))
+    np.testing.assert_allclose(stored.metrics["supply"], stored.played.sum(axis=(2, 3)))
+
+
+def test_version_1_agent_opens_and_keeps_learning():
+    # Saved after 300 rounds on p (6 − p), while waiting for a reward.
+    agent = jb.Agent.load(STORED / "agent-v1.npz")
+    assert agent.rounds == 300
+    assert agent.ask() == pytest.approx(3, abs=0.2)
+    for _ in range(700):
+        price = agent.ask()[0]
+        agent.tell(price * (6 - price))
+    assert agent.ask() == pytest.approx(3, abs=0.03)
