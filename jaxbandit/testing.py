@@ -21,7 +21,7 @@ from jaxbandit.sets import ActionSet, Ball, Box, Budget, Polytope, Simplex
 __all__ = ["check_learner"]
 
 _ROUNDS, _TRIALS = 200, 32
-_CONSTANTS = {"beta": 1.0, "reward_bound": 2.0}
+_CONSTANTS: dict[str, Any] = {"beta": 1.0, "reward_bound": 2.0}
 
 
 def check_learner(learner: Learner, action_sets: Sequence[ActionSet] | None = None) -> None:

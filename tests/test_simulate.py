@@ -96,3 +96,12 @@ def test_float32_follows_float64():
     single = jb.simulate(GAME, Barrier(), 400, trials=4, dtype="float32")
     assert (double.actions.dtype, single.actions.dtype) == (np.float64, np.float32)
     np.testing.assert_allclose(single.actions, double.actions, atol=1e-4)
+
+
+def test_numbers_that_the_compiler_finds_unused_do_no_harm():
+    # A fixed Newton count leaves the reward bound unused, which `Tuning.call` must survive.
+    fixed, chosen = (
+        jb.simulate(Cournot.random(3), Barrier(step=1e-4, newton_steps=count), 50, trials=1)
+        for count in (5, None)
+    )
+    np.testing.assert_allclose(fixed.actions, chosen.actions, rtol=1e-9)

@@ -7,7 +7,7 @@ import jax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, jaxprs_in_params
 
-# Up to this many coordinates, XLA makes one kernel of the loop without being asked.
+# Up to this many coordinates, dispatching loops costs more than running them.
 _TINY = 32
 # What XLA can emit inside one kernel. It fails on some others, such as LAPACK calls.
 _PLAIN_OPERATIONS = frozenset(
@@ -44,17 +44,25 @@ class Tuning(NamedTuple):
             options["xla_cpu_experimental_ynn_fusion_type"] = ""
         return options
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """`function(*arguments)`, compiled as a single kernel if that is wanted and safe."""
+    def call(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
+        """`function(*arguments)`, as a single kernel if that is wanted and safe, and a token.
+
+        XLA aborts the process if it optimises away all uses of such a kernel's argument. The token
+        depends on every argument, and the caller must return it from its own `jit`.
+        """
         if not self.one_kernel:
-            return function(*arguments)
-        jitted = jax.jit(function)
-        outputs = jitted(*arguments)
-        operations = list(_operations(jitted.trace(*arguments).jaxpr.jaxpr))
-        # An inner loop of fixed length, as under `newton_steps`, can make XLA abort the process.
-        if not set(operations) <= _PLAIN_OPERATIONS or operations.count("scan") > 1:
+            return function(*arguments), None
+
+        @jax.jit
+        def with_token(*arguments: Any) -> tuple[Any, Any]:
+            leaves = [leaf for leaf in jax.tree.leaves(arguments) if _is_numeric(leaf)]
+            return function(*arguments), sum(leaf.ravel()[0].astype(float) for leaf in leaves)
+
+        outputs: Any = with_token(*arguments)
+        if not set(_operations(with_token.trace(*arguments).jaxpr.jaxpr)) <= _PLAIN_OPERATIONS:
             return outputs
-        return set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
+        marked: Any = set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
+        return marked
 
 
 def _operations(program: Jaxpr) -> Iterator[str]:
@@ -62,3 +70,7 @@ def _operations(program: Jaxpr) -> Iterator[str]:
         yield equation.primitive.name
         for inner in jaxprs_in_params(equation.params):
             yield from _operations(inner)
+
+
+def _is_numeric(leaf: Any) -> bool:
+    return leaf.size > 0 and not jax.numpy.issubdtype(leaf.dtype, jax.dtypes.prng_key)

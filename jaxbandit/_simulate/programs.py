@@ -89,7 +89,7 @@ def advance(layout: Layout) -> Any:
 
 def _advance(
     layout: Layout, rules: Rules, inputs: Inputs, carry: Carry, segment: Segment
-) -> tuple[Carry, Report]:
+) -> tuple[Carry, Report, Any]:
     def one(shared: tuple[Rules, Segment], inputs: Inputs, carry: Carry) -> tuple[Carry, Report]:
         def extra(played: Array) -> dict[str, Array]:
             kept = {"played": played} if layout.keep_actions else {}
@@ -104,7 +104,7 @@ def _advance(
     program = _over_trials(one, layout, carried=True)
     # Storing players adjacent in memory would gather them from the devices.
     with storing(layout.shard != "players"):
-        carry, report = layout.tuning.call(
+        (carry, report), token = layout.tuning.call(
             program, (rules, segment), inputs, _split_players(carry, layout)
         )
-    return _split_players(carry, layout), report
+    return _split_players(carry, layout), report, token

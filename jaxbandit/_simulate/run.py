@@ -94,7 +94,7 @@ class Run:
 
         def advance(batch: int) -> tuple[Carry, Report]:
             with self._precision():
-                carry, report = programs.advance(placement.layout)(
+                carry, report, _ = programs.advance(placement.layout)(
                     self._rules, self._inputs[batch], carries[batch], segment
                 )
                 return carry, placement.fetch(report)
