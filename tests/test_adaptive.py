@@ -61,7 +61,7 @@ def transcription(rewards, played):
         m = m + max(0.03, 1 / t) * (abs(u - b) - m)
         g = np.clip((u - b) / m, -7, 7) if t > 1 else 0
         b = b + (0.125 + s / (1 + s) / 2) * (u - b)
-        pull = s * g * z * hessian**0.5 - 2.6 * s**2 / (1 + s) ** 3 * (1 / (1 - x) - 1 / x)
+        pull = s * g * z * hessian**0.5 - 2 * s**2 / (1 + s) ** 3 * (1 / (1 - x) - 1 / x)
         move = pull / hessian / (1 + abs(pull) / hessian**0.5)
         x, rate, widest = x + move, min(0.025, 6 / t), np.maximum(widest, m)
         path, wander = (1 - rate) * path + move, (1 - rate) ** 2 * wander + move**2

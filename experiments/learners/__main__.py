@@ -15,6 +15,7 @@ class Part(enum.StrEnum):
     SLOPES = "slopes"
     DOZEN = "dozen"
     RIVALS = "rivals"
+    BASELINE = "baseline"
     LATE = "late"
     DATA = "data"
 
@@ -36,6 +37,7 @@ def main(
         Part.SLOPES: adaptive.slopes,
         Part.DOZEN: adaptive.on_the_dozen,
         Part.RIVALS: rivals.compare,
+        Part.BASELINE: rivals.with_and_without_baseline,
         Part.LATE: rivals.under_late_feedback,
         Part.DATA: data and (lambda: adaptive.on_data_sets(data)),
     }

@@ -94,6 +94,18 @@ def compare() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def with_and_without_baseline() -> pd.DataFrame:
+    problem = Problem(INTERIOR_COURNOT)
+    return pd.DataFrame(
+        {
+            "step": f"{scale:g} / √t",
+            "Barrier": problem.score(Barrier(PowerLaw(scale))),
+            "with baseline": problem.score(Barrier(PowerLaw(scale), baseline=True)),
+        }
+        for scale in (0.03, 0.3, 3.0)
+    )
+
+
 def under_late_feedback() -> pd.DataFrame:
     conditions: dict[str, dict[str, Any]] = {
         "prompt": {},

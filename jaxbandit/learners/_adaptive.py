@@ -68,7 +68,7 @@ class Adaptive(Learner):
         signal = at_most(at_least(residual * inverse_spread, -_LARGEST_SIGNAL), _LARGEST_SIGNAL)
 
         # Noise alone would walk x into the boundary, where it could no longer explore.
-        centring = _CENTRING * step**2 / (1 + step) ** 3 / n**1.1
+        centring = _CENTRING * step**2 / (1 + step) ** 3 / (n**1.1 + 0.3)
         pull = stored(step * signal * memo - centring * action_set.barrier_gradient(state.x))
         move = stored(action_set._newton_step(state.x, _weight(player, state, now), pull, None)[0])
 
