@@ -36,8 +36,8 @@ GAINS, SUPPLY = [1.0, 2.5, 1.6], [2.0, 1.2]
         (Kelly, reference.kelly, (GAINS, SUPPLY, [0.3, 0.6], [5, 5, 5]), "closed form"),
         (Kelly, reference.kelly, (GAINS, SUPPLY, [0.3, 9], [5, 5, 5]), "closed form"),
         (Kelly, reference.kelly, (GAINS, SUPPLY, [0, 0], [5, 5, 5]), "closed form"),
-        (Kelly, reference.kelly, (GAINS, SUPPLY, [0.3, 0.6], [1, 0.4, 2]), "extragradient"),
-        (Kelly, reference.kelly, (GAINS, SUPPLY, [0, 0], [1, 0.4, 0.3]), "extragradient"),
+        (Kelly, reference.kelly, (GAINS, SUPPLY, [0.3, 0.6], [1, 0.4, 2]), "closed form"),
+        (Kelly, reference.kelly, (GAINS, SUPPLY, [0, 0], [1, 0.4, 0.3]), "closed form"),
         (Pricing, reference.pricing, (SLOPES, [6, 4, 5], [9, 9, 9]), "closed form"),
         (Pricing, reference.pricing, (SLOPES, [6, 4, 5], [4, 1.5, 5]), "extragradient"),
         (Pricing, reference.pricing, (SLOPES, [6, -4, 5], [1, 9, 9]), "extragradient"),
@@ -46,6 +46,13 @@ GAINS, SUPPLY = [1.0, 2.5, 1.6], [2.0, 1.2]
 )
 def test_built_in_games(ours, plain, numbers, method):
     assert_solves(ours(*numbers), gradient_play_limit(plain(*numbers), 0.06), method)
+
+
+@pytest.mark.parametrize("entry", [[0.3, 0.6], [0, 0]])
+def test_extragradient_on_kelly_with_binding_budgets(monkeypatch, entry):
+    numbers = GAINS, SUPPLY, entry, [1, 0.4, 0.3]
+    monkeypatch.setattr(Kelly, "_closed_form", lambda self: None)
+    assert_solves(Kelly(*numbers), gradient_play_limit(reference.kelly(*numbers), 0.06))
 
 
 @pytest.mark.parametrize("reach", [0.2, 1.5])

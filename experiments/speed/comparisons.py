@@ -77,12 +77,16 @@ def between_learners(repeats: int) -> Iterator[Line]:
 
 
 def scaling(repeats: int) -> Iterator[Line]:
+    """Kelly's budgets grow with the resources, so that the equilibrium is as easy to find."""
     cournot = Cournot.random(1000, trials=10)
     for work, small, large in [
         ("Cournot, 1000 to 10,000 players", cournot, Cournot.random(10_000, trials=10)),
         ("Cournot, 10 to 100 trials", cournot, Cournot.random(1000, trials=100)),
-        ("Kelly, 5 to 50 resources", *(Kelly.random(100, s, trials=10) for s in (5, 50))),
-        ("Kelly, 50 to 500 resources", *(Kelly.random(20, s, trials=4) for s in (50, 500))),
+        ("Kelly, 5 to 50 resources", *(Kelly.random(100, s, budget=s, trials=10) for s in (5, 50))),
+        (
+            "Kelly, 50 to 500 resources",
+            *(Kelly.random(20, s, budget=s, trials=4) for s in (50, 500)),
+        ),
     ]:
         before, after = side_by_side(repeats, *(_job(g, Barrier(), 2000) for g in (small, large)))
         yield Line(

@@ -19,6 +19,8 @@ from jaxbandit.games._root import decreasing_root
 from jaxbandit.sets import Budget
 from jaxbandit.sets._product import Product
 
+_MOST_TURNS = 150  # Then the general solver takes over.
+
 
 class Kelly(Game):
     """Bidders split budgets over resources, and win shares in proportion to their bids.
@@ -108,21 +110,43 @@ class Kelly(Game):
         return self._reward_at(own, actions.sum(axis=0) - actions + own)
 
     def _closed_form(self) -> tuple[np.ndarray, float] | None:
-        # While no budget binds, the resources are separate. With W = d + Σx on one of them,
-        # bidder i bids W · max(0, 1 − W / (g_i q)), and W must reproduce itself.
+        # With W = d + Σx on a resource, bidder i bids W · max(0, 1 − c_i W / q). Its cost of money
+        # c_i is 1 / g_i, or more if its budget binds. Solve for W and for c in turn.
         if len(self.gains) == 1 and not self.entry.all():
             return None
-        value = self.gains[:, None] * self.supply
+        cost = 1 / self.gains
+        for _ in range(_MOST_TURNS):
+            level = self._levels(cost)
+            bids = self._bids(cost, level)
+            cost = self._costs_within_budget(level)
+            residual = np.linalg.norm(self._bids(cost, level) - bids)
+            if residual <= 1e-13 * np.linalg.norm(bids):
+                mismatch = np.linalg.norm(self.entry + bids.sum(axis=0) - level)
+                return self._bids(cost, level), float(residual + mismatch)
+        return None
 
-        def shares(level: np.ndarray) -> np.ndarray:
-            return np.maximum(1 - level / value, 0)
+    def _bids(self, cost: np.ndarray, level: np.ndarray) -> np.ndarray:
+        return level * np.maximum(1 - cost[:, None] * level / self.supply, 0)
+
+    def _levels(self, cost: np.ndarray) -> np.ndarray:
+        """The W that the bids reproduce."""
+        value = self.supply / cost[:, None]
 
         def excess(level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             slope = -((level <= value) / value).sum(axis=0) - self.entry / level**2
-            return shares(level).sum(axis=0) + self.entry / level - 1, slope
+            return (self._bids(cost, level).sum(axis=0) + self.entry) / level - 1, slope
 
-        level = decreasing_root(excess, self.entry, np.maximum(value.max(axis=0), self.entry))
-        actions = level * shares(level)
-        if (actions.sum(axis=1) > self.budget).any():
-            return None
-        return actions, float(np.linalg.norm(level * excess(level)[0]))
+        return decreasing_root(excess, self.entry, np.maximum(value.max(axis=0), self.entry))
+
+    def _costs_within_budget(self, level: np.ndarray) -> np.ndarray:
+        """The least c_i ≥ 1 / g_i at which each bidder keeps its budget, given W."""
+        cost = 1 / self.gains
+        over = self._bids(cost, level).sum(axis=1) > self.budget
+        cutoffs = self.supply / level
+
+        def overspend(cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            slope = -((cost[:, None] <= cutoffs) * level / cutoffs).sum(axis=1)
+            return self._bids(cost, level).sum(axis=1) - self._budgets[over], slope
+
+        cost[over] = decreasing_root(overspend, cost[over], np.full(over.sum(), cutoffs.max()))
+        return cost
