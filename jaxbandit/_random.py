@@ -85,7 +85,10 @@ class Stream(NamedTuple):
         uniform = stored(self.uniform(purpose, salt))
         w = stored(-jnp.log((1 - uniform) * (1 + uniform)))
         inner, outer = _horner(_ERFINV_INNER, w - 2.5), _horner(_ERFINV_OUTER, jnp.sqrt(w) - 3)
-        return stored(math.sqrt(2) * uniform * jnp.where(w < 5, inner, outer))
+        normal = math.sqrt(2) * uniform * jnp.where(w < 5, inner, outer)
+        # A division by 1 that XLA cannot see through. It never computes a division twice, so all
+        # users get the same float32 rounding, as the unit length of a direction requires.
+        return stored(normal / jnp.where(uniform < 2, np.float32(1), np.float32(2)))
 
     def direction(self, salt: Array, dtype: Any) -> Array:
         """Uniform on the unit sphere, with one coordinate for each salt."""

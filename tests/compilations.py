@@ -1,6 +1,8 @@
 """Count what XLA compiles, and spend less time on it."""
 
 import contextlib
+import os
+from unittest import mock
 
 import jax
 import pytest
@@ -11,7 +13,8 @@ def quick_compilation():
     """Import this into a module of short runs, where optimising costs more than it saves."""
     before = jax.config.read("jax_disable_most_optimizations")
     jax.config.update("jax_disable_most_optimizations", True)
-    yield
+    with mock.patch.dict(os.environ, JAX_DISABLE_MOST_OPTIMIZATIONS="1"):  # For subprocesses.
+        yield
     jax.config.update("jax_disable_most_optimizations", before)
 
 

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import jaxbandit as jb
 from jaxbandit._cli import app
+from tests.compilations import quick_compilation  # noqa: F401
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,7 +32,7 @@ def has_examples(page):
     return any(kind == "python" or (kind == "sh" and commands(text)) for kind, text in blocks(page))
 
 
-@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(has_examples, PAGES)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     """A block that starts with a comment such as `# game.toml` is that file."""
     monkeypatch.chdir(tmp_path)

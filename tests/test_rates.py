@@ -9,6 +9,7 @@ import jaxbandit as jb
 from experiments._slopes import fit_slope
 from experiments.rates import problems, studies, tables
 from experiments.rates.__main__ import main
+from tests.compilations import quick_compilation  # noqa: F401
 
 X = np.geomspace(10, 1e5, 9)
 

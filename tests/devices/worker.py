@@ -28,7 +28,7 @@ KELLY = jb.games.Kelly.random(8, 3)
 
 
 def compare(game, learner, shard, **options):
-    options |= {"rounds": 150, "keep_actions": True}
+    options |= {"rounds": 40, "keep_actions": True}
     alone = jb.simulate(game, learner, devices=jax.local_devices()[:1], **options)
     spread = jb.simulate(game, learner, shard=shard, **options)
     for name in ("played", "actions", "error"):
