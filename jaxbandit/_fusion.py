@@ -1,24 +1,23 @@
-"""Forms of arithmetic that make XLA's CPU loops fast. None of them changes a value beyond rounding.
+"""Hints that make XLA's CPU loops fast. None of them changes a value.
 
-XLA recomputes a cheap-looking array in every loop that reads it, and vectorises only along the last
-axis, which after `vmap` is a player's few coordinates rather than the many players.
+XLA recomputes a cheap-looking array in every loop that reads it, and vectorises only along the axis
+that is adjacent in memory, which after `vmap` is a player's few coordinates, not the many players.
 """
 
 import contextlib
 import contextvars
-import functools
-import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
+from jax.experimental.layout import Layout, with_layout_constraint
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 
 from jaxbandit._arrays import Array
 
-_SHORT = 8
+_SHORT = 64  # Longer vectors fill the vector registers by themselves.
 _storing = contextvars.ContextVar("storing", default=True)
 
 
@@ -32,44 +31,41 @@ def storing(wanted: bool) -> Iterator[None]:
         _storing.reset(token)
 
 
-@jax.custom_batching.custom_vmap
-def _stored_players_last(x: Array) -> Array:
-    return x
+def stored(vector: Array) -> Array:
+    """On CPU, keep one player's vector in memory, with the players adjacent if it is short."""
+    wanted = _storing.get() and jnp.ndim(vector) == 1 and len(vector) > 1
+    return _stored.bind(vector) if wanted else vector
 
 
-@_stored_players_last.def_vmap
-def _(players: int, _batched: Any, x: Array) -> tuple[Array, bool]:
-    if players < x.shape[1]:
-        return lax.optimization_barrier(x), True
-    # Flat, because XLA would otherwise choose a layout that undoes the transpose.
-    return lax.optimization_barrier(x.T.ravel()).reshape(x.shape[::-1]).T, True
+def _batched(operands: Sequence[Array], axes: Sequence[Any]) -> tuple[Array, int]:
+    return _stored.bind(jnp.moveaxis(operands[0], axes[0], 0)), 0
 
 
-def stored(x: Array) -> Array:
-    """Compute one player's number or vector once, and keep it in memory with players adjacent."""
-    if not _storing.get() or jax.default_backend() != "cpu":
-        return x
-    if x.ndim == 1 and 1 < len(x) <= _SHORT:
-        return _stored_players_last(x)
+def _on_cpu(x: Array) -> Array:
+    """Every `vmap` has put its axis in front, so x is (..., players, dim)."""
+    if x.ndim > 1 and x.shape[-1] <= min(_SHORT, x.shape[-2]):
+        *outer, players, coordinates = range(x.ndim)
+        x = with_layout_constraint(x, Layout((*outer, coordinates, players)))
     return lax.optimization_barrier(x)
 
 
-def _written_out(combine: Callable[[Array, Array], Array], x: Array) -> Array:
-    return functools.reduce(combine, [x[..., index] for index in range(x.shape[-1])])
+def _unchanged(x: Any) -> Any:
+    return x
 
 
-def total(x: Array) -> Array:
-    """The sum over the last axis, in forms that XLA vectorises, as it does not `sum`."""
-    if x.shape[-1] <= _SHORT:
-        return _written_out(operator.add, x)
-    if isinstance(x, np.ndarray):
-        return x.sum(axis=-1)
-    return jnp.matmul(x, jnp.ones(x.shape[-1], x.dtype), precision="highest")
+# A primitive of its own, so that the hint is chosen once the device and the batch are known.
+_stored = Primitive("stored")
+_stored.def_impl(_unchanged)
+_stored.def_abstract_eval(_unchanged)
+ad.deflinear2(_stored, lambda cotangent, _: [cotangent])
+batching.primitive_batchers[_stored] = _batched
+mlir.register_lowering(_stored, mlir.lower_fun(_unchanged, multiple_results=False))
+mlir.register_lowering(_stored, mlir.lower_fun(_on_cpu, multiple_results=False), platform="cpu")
 
 
-def every(x: Array) -> Array:
-    """`all` over the last axis."""
-    return _written_out(operator.and_, x) if x.shape[-1] <= _SHORT else x.all(axis=-1)
+def once(x: Array) -> Array:
+    """x over a 1 that XLA cannot see through, since it never computes a division twice."""
+    return x / jnp.where(jnp.isnan(x), 2, jnp.ones_like(x))
 
 
 def at_least(x: Array, floor: Array) -> Array:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import stored, total
+from jaxbandit._fusion import once, stored
 
 # Giles, "Approximating the erfinv function": the single-precision fit, highest power first.
 _ERFINV_INNER = (
@@ -85,10 +85,8 @@ class Stream(NamedTuple):
         uniform = stored(self.uniform(purpose, salt))
         w = stored(-jnp.log((1 - uniform) * (1 + uniform)))
         inner, outer = _horner(_ERFINV_INNER, w - 2.5), _horner(_ERFINV_OUTER, jnp.sqrt(w) - 3)
-        normal = math.sqrt(2) * uniform * jnp.where(w < 5, inner, outer)
-        # A division by 1 that XLA cannot see through. It never computes a division twice, so all
-        # users get the same float32 rounding, as the unit length of a direction requires.
-        return stored(normal / jnp.where(uniform < 2, np.float32(1), np.float32(2)))
+        # All users must get the same float32 rounding, or a direction would not have unit length.
+        return once(math.sqrt(2) * uniform * jnp.where(w < 5, inner, outer))
 
     def direction(self, salt: Array, dtype: Any) -> Array:
         """Uniform on the unit sphere, with one coordinate for each salt."""
@@ -96,8 +94,8 @@ class Stream(NamedTuple):
             negative = self.bits(Purpose.DIRECTION, salt).astype(jnp.int32) < 0
             return jnp.where(negative, dtype.type(-1), dtype.type(1))
         point = self.normal(Purpose.DIRECTION, salt).astype(dtype)
-        squared = total(point * point)
-        return point * stored(jnp.sqrt(squared) / squared)
+        # XLA turns 1 / sqrt(y) into an rsqrt, which it does not vectorise in float64.
+        return point * jnp.sqrt(1 / jnp.sum(point * point))
 
     def key(self, purpose: Purpose, salt: Array) -> Array:
         """A JAX key, for users' code."""

@@ -51,11 +51,7 @@ class Team(NamedTuple):
 
     def arrange(self, seats: Seat) -> Seat:
         """Lay out the vectors in the members' states for fast loops."""
-
-        def arrange(leaf: Array) -> Array:
-            return jax.vmap(stored)(leaf) if leaf.ndim == 2 and leaf.shape[1] > 1 else leaf
-
-        return seats._replace(state=jax.tree.map(arrange, seats.state))
+        return seats._replace(state=jax.tree.map(jax.vmap(stored), seats.state))
 
 
 class Trial:
@@ -71,7 +67,7 @@ class Trial:
                 learner,
                 rules.player(instance, self.sets, index),
                 group.rows,
-                self.salts[group.rows, : group.action_set.freedom],
+                jax.vmap(stored)(self.salts[group.rows, : group.action_set.freedom]),
             )
             for index, (group, learner) in enumerate(zip(self.sets.groups, learners, strict=True))
         ]
@@ -142,7 +138,7 @@ class Trial:
             name: metric._observe(carry.tallies[name], self.instance.game, played, rewards, t)
             for name, metric in rules.metrics.items()
         }
-        return Carry(tuple(seats), played, tallies)
+        return Carry(tuple(map(Team.arrange, self.teams, seats)), jax.vmap(stored)(played), tallies)
 
     def _act(self, team: Team, seats: Seat, t: Array) -> tuple[Array, Any]:
         """The members' queries, (members, 1 or 2, dim), and their memos."""
@@ -207,8 +203,6 @@ class Trial:
         def reach(position: tuple[Carry, Array], stop: tuple[Array, Array]) -> tuple[Any, Any]:
             (carry, done), (t, wanted) = position, stop
             carry = lax.fori_loop(done + 1, t + 1, self.play, carry)
-            if not self.rules.metrics:
-                return (carry, t), record(carry, t)
             blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(record, carry, t))
             return (carry, t), lax.cond(wanted, record, lambda *_: blank, carry, t)
 

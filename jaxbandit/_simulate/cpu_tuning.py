@@ -4,45 +4,42 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self
 
 import jax
+import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, jaxprs_in_params
 
-# Up to this many coordinates, dispatching loops costs more than running them.
-_TINY = 32
-# What XLA can emit inside one kernel. It fails on some others, such as LAPACK calls.
+# What XLA can emit inside one kernel. It fails on LAPACK calls, and multiplies matrices slowly.
 _PLAIN_OPERATIONS = frozenset(
-    """abs add and argmin broadcast_in_dim concatenate convert_element_type div eq exp
+    """abs add and argmin broadcast_in_dim concatenate cond convert_element_type div eq exp
     ge gt integer_pow iota is_finite jit le log lt max min mul ne neg not optimization_barrier or
     pow reduce_and reduce_max reduce_min reduce_sum rem reshape scan select_n shift_right_logical
-    sign slice sqrt square squeeze stack sub transpose while xor""".split()  # noqa: SIM905
+    sign slice sqrt square squeeze stack stored sub transpose while xor""".split()  # noqa: SIM905
 )
 
 
 class Tuning(NamedTuple):
-    skipped_passes: tuple[str, ...] = ()
+    options: tuple[tuple[str, Any], ...] = ()  # XLA's, by name.
     one_kernel: bool = False
 
     @classmethod
-    def for_cpu(cls, dim: int, coordinates: int, cores_busy: bool) -> Self:
-        """For a batch with this many coordinates in all."""
-        # When our threads fill the cores, splitting each loop as well only adds waiting.
-        skipped = ("cpu-parallel-task-assigner",) if cores_busy else ()
-        if jax.__version_info__ >= (0, 11, 2):
-            return cls(skipped)
-        # Older JAX dispatches each loop slowly, and drops `stored` before it fuses. One kernel
-        # cures the first and suits scalar actions; it cannot be combined with keeping `stored`.
-        if dim == 1 or coordinates <= _TINY:
-            return cls(skipped, one_kernel=cores_busy)
-        return cls((*skipped, "cse_barrier_expander", "small-while-loop-hoisting"))
-
-    @property
-    def compiler_options(self) -> dict[str, str]:
-        options = {}
-        if self.skipped_passes:
-            options["xla_disable_hlo_passes"] = ",".join(self.skipped_passes)
-        if self.one_kernel:  # It cannot hold calls to the YNNPACK library.
-            options["xla_cpu_experimental_ynn_fusion_type"] = ""
-        return options
+    def for_cpu(cls, dtype: np.dtype, cores_busy: bool) -> Self:
+        skipped = []
+        if cores_busy:  # With our threads on every core, splitting loops as well only adds waiting.
+            skipped.append("cpu-parallel-task-assigner")
+        if (
+            dtype == np.float64
+        ):  # Sums in a tree are not vectorised. Only float32 needs their digits.
+            skipped.append("tree_reduction_rewriter")
+        options: dict[str, Any] = {
+            "xla_disable_hlo_passes": ",".join(skipped),
+            # Sums sent to the YNNPACK library cannot fuse, nor run inside one kernel.
+            "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+        }
+        # Higher levels unroll loops further, which slows down both short rows and compiling.
+        if not jax.config.read("jax_disable_most_optimizations"):
+            options["xla_backend_optimization_level"] = 1
+        # Newer JAX joins a round's loops by itself, and older JAX dispatches each one slowly.
+        return cls(tuple(options.items()), cores_busy and jax.__version_info__ < (0, 11, 2))
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
         """`function(*arguments)`, as a single kernel if that is wanted and safe, and a token.

@@ -16,7 +16,7 @@ from jaxbandit._simulate.programs import AXIS, Layout
 from jaxbandit.games import Batch
 
 # Coordinates in one CPU batch. Its arrays then stay in cache.
-_CPU_BATCH = 8192
+_CPU_BATCH = 16384
 
 
 def _cores() -> int:
@@ -59,7 +59,7 @@ class Placement:
         cores_busy = self.threads == _cores() or coordinates <= _CPU_BATCH
         tuning = Tuning()
         if mesh is None and self.devices[0].platform == "cpu":
-            tuning = Tuning.for_cpu(game.shape[1], coordinates, cores_busy)
+            tuning = Tuning.for_cpu(job.dtype, cores_busy)
         self.layout = Layout(isinstance(job.game, Batch), job.keep_actions, tuning, mesh, shard)
         self.spans_processes = len({device.process_index for device in self.devices}) > 1
 

@@ -83,7 +83,7 @@ def start(layout: Layout, rules: Rules, inputs: Inputs) -> Carry:
 def advance(layout: Layout) -> Any:
     """`_advance` for one layout, under `jit`."""
     return jax.jit(
-        functools.partial(_advance, layout), compiler_options=layout.tuning.compiler_options
+        functools.partial(_advance, layout), compiler_options=dict(layout.tuning.options)
     )
 
 

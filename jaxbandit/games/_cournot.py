@@ -95,7 +95,9 @@ class Cournot(Game):
             return x.sum() - total, -1.0 - np.count_nonzero((x > 0) & (x < self.capacity))
 
         most = np.clip(appetite, 0, self.capacity).sum()
-        total = decreasing_root(excess, np.array(0.0), most)
+        # Between these totals, firms go from all at capacity to all idle.
+        bracket = np.clip([(appetite - self.capacity).min(), appetite.max()], 0, most)
+        total = decreasing_root(excess, *bracket)
         # The mismatch over the slope is the error in the total, and so in each free firm.
         mismatch, slope = excess(total)
         actions = np.clip(appetite - total, 0, self.capacity)[:, None]

@@ -12,7 +12,6 @@ from jaxbandit._arrays import (
     real_array,
     whole_number,
 )
-from jaxbandit._fusion import total
 from jaxbandit.games._base import Game
 from jaxbandit.games._batch import draw
 from jaxbandit.games._root import decreasing_root
@@ -100,11 +99,10 @@ class Kelly(Game):
         return namespace(self).maximum(winnings, self.budget).max()
 
     def _reward_at(self, own: Array, demand: Array) -> Array:
-        return total(own * (self.gains[:, None] * (self.supply / (self.entry + demand)) - 1))
+        return (own * (self.gains[:, None] * (self.supply / (self.entry + demand)) - 1)).sum(axis=1)
 
     def rewards(self, actions: Array) -> Array:
-        ones = namespace(actions).ones(len(actions), actions.dtype)
-        return self._reward_at(actions, ones @ actions)  # XLA vectorises a product, but not `sum`.
+        return self._reward_at(actions, actions.sum(axis=0))
 
     def _deviation_rewards(self, own: Array, actions: Array) -> Array:
         return self._reward_at(own, actions.sum(axis=0) - actions + own)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import at_least, at_most, stored
+from jaxbandit._fusion import at_least, at_most
 from jaxbandit.learners._base import Learner, Player, Round
 
 # One set of values for every game, found by measurement; docs/learners.md gives the formulas.
@@ -46,9 +46,7 @@ class Adaptive(Learner):
 
     def act(self, player: Player, state: AdaptiveState, now: Round) -> tuple[Array, Array]:
         action_set = player.action_set
-        offset, dual = action_set.curvature(state.x, _weight(player, state, now)).sample(
-            now.direction
-        )
+        offset, dual = action_set._explore(state.x, _weight(player, state, now), now.direction)
         return action_set.confine(state.x + _RADIUS * offset), dual
 
     def update(
@@ -59,18 +57,18 @@ class Adaptive(Learner):
         step = jnp.minimum(_FIRST_STEP * n**0.25, _STEP * n ** (2 / 3) / jnp.sqrt(t))
 
         first = state.spread < 0
-        residual = stored(jnp.where(first, 0, reward - state.baseline))
+        residual = jnp.where(first, 0, reward - state.baseline)
         spread = at_least(state.spread, 0)
-        spread = stored(spread + jnp.maximum(_SPREAD_RATE, 1 / t) * (abs(residual) - spread))
+        spread = spread + jnp.maximum(_SPREAD_RATE, 1 / t) * (abs(residual) - spread)
         # Long steps change the reward quickly, so the baseline then has to keep up.
         baseline = reward - (1 - _BASELINE_RATE - step / (1 + step) / 2) * residual
-        inverse_spread = stored(jnp.where(spread > tiny, 1 / spread, 0))
+        inverse_spread = jnp.where(spread > tiny, 1 / spread, 0)
         signal = at_most(at_least(residual * inverse_spread, -_LARGEST_SIGNAL), _LARGEST_SIGNAL)
 
         # Noise alone would walk x into the boundary, where it could no longer explore.
         centring = _CENTRING * step**2 / (1 + step) ** 3 / (n**1.1 + 0.3)
-        pull = stored(step * signal * memo - centring * action_set.barrier_gradient(state.x))
-        move = stored(action_set._newton_step(state.x, _weight(player, state, now), pull, None)[0])
+        pull = step * signal * memo - centring * action_set.barrier_gradient(state.x)
+        move = action_set._newton_step(state.x, _weight(player, state, now), pull, None)[0]
 
         # Moves that add up mean that x is still travelling; moves that cancel, that it has arrived.
         rate, in_widths = (

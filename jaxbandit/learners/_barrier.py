@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import stored
 from jaxbandit.learners._base import Player, Round
 from jaxbandit.learners._mirror import MirrorLearner
 
@@ -60,13 +59,13 @@ class Barrier(MirrorLearner):
             state = state._replace(
                 baseline=state.baseline + rate * reward, updates=state.updates + 1
             )
-        (offset, dual), gain = memo, stored(self._step(player, t) * action_set.freedom * reward)
+        (offset, dual), gain = memo, self._step(player, t) * action_set.freedom * reward
         x, left = action_set.prox(
             state.x,
             pull=gain * dual,
             weight=self._weight_per_round(player, t) * (t + 1),
             steps=self._count(player, decrement),
             # While x is where it was sampled, Newton's step is gain · A z, of decrement |gain|.
-            first=None if player._delay else stored(offset * (gain / (1 + abs(gain)))),
+            first=None if player._delay else offset * (gain / (1 + abs(gain))),
         )
         return state._replace(x=x, decrement=jnp.maximum(state.decrement, left))

@@ -55,7 +55,7 @@ class MirrorLearner(Learner):
     def _weight_per_round(self, player: Player, t: Array) -> Array:
         """η_t β / λ_i."""
         beta = player.beta if self.beta is None else self.beta
-        return self._step(player, t) * beta / player.weight
+        return self._step(player, t) * (beta / player.weight)
 
     def _largest_decrement(self, player: Player, t: Array) -> Array:
         """A bound on η_t n_i |reward|, from constants alone."""
@@ -80,7 +80,7 @@ class MirrorLearner(Learner):
         """The memo is (A z, A⁻ᵀ z)."""
         action_set = player.action_set
         weight = self._weight_per_round(player, now.t) * (now.t + 1)
-        offset, dual = action_set.curvature(state.x, weight).sample(now.direction)
+        offset, dual = action_set._explore(state.x, weight, now.direction)
         return action_set.confine(state.x + offset), (offset, dual)
 
     def _decrement(self, state: Any) -> Array:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbandit._arrays import Array
+from jaxbandit._arrays import Array, namespace
 from jaxbandit._fusion import stored
 from jaxbandit._pytree import Module
 from jaxbandit.sets._curvature import Curvature
@@ -92,14 +92,31 @@ class ActionSet(Module, abc.ABC):
         """Turn a unit vector of `freedom` entries into a unit vector along the set."""
         return direction
 
+    def _explore(self, x: Array, weight: Array, direction: Array) -> tuple[Array, Array]:
+        """A z and A⁻ᵀ z, for a unit vector z."""
+        offset, dual = self.curvature(x, weight).sample(direction)
+        # Their product is 1, which for a scalar player saves two passes over memory.
+        return offset, 1 / offset if self.dim == 1 else dual
+
     def _newton_step(
         self, x: Array, weight: Array, pull: Array, shift: Array | None
     ) -> tuple[Array, Array]:
         """One damped step on the prox objective, and the squared decrement before it."""
         descent = pull if shift is None else pull - weight * shift - self._gradient_change(x, shift)
         step, squared_decrement = self.curvature(x, weight, shift).solve(descent)
-        step = step * stored(1 / (1 + jnp.sqrt(squared_decrement)))
-        return stored(step if shift is None else shift + step), squared_decrement
+        step = step * (1 / (1 + jnp.sqrt(squared_decrement)))
+        return step if shift is None else shift + step, squared_decrement
+
+    def _newton_steps(
+        self, x: Array, weight: Array, pull: Array, shift: Array, count: Array
+    ) -> tuple[Array, Array]:
+        """`count` ≥ 1 further steps, and the squared decrement before the last."""
+
+        def step(_: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
+            shift, squared = self._newton_step(stored(x), weight, stored(pull), stored(last[0]))
+            return stored(shift), squared
+
+        return lax.fori_loop(0, count, step, (shift, jnp.zeros((), shift.dtype)))
 
     def prox(
         self, x: Array, pull: Array, weight: Array, steps: Array, first: Array = None
@@ -111,14 +128,8 @@ class ActionSet(Module, abc.ABC):
         A caller that already knows the first step passes it as `first`.
         """
         shift = self._newton_step(x, weight, pull, None)[0] if first is None else first
-
-        def step(_: Array, shift: Array) -> Array:
-            # Late rounds skip this loop, so XLA must not hoist its work out in front of it.
-            anchor, shift = lax.optimization_barrier((x, shift))
-            return self._newton_step(anchor, weight, pull, shift)[0]
-
-        shift = lax.fori_loop(2, steps, step, shift)
-        shift, squared_decrement = self._newton_step(x, weight, pull, shift)
+        more = namespace(steps).maximum(steps - 1, 1)
+        shift, squared_decrement = self._newton_steps(x, weight, pull, stored(shift), more)
         return self.confine(x + shift, deep=True), 2 * squared_decrement
 
     def _player_axes(self) -> Self:

@@ -2,9 +2,10 @@
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxbandit._arrays import Array, is_traced, namespace, real_array
-from jaxbandit._fusion import at_least, at_most, every, stored, total
+from jaxbandit._fusion import at_least, at_most
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import Diagonal
 
@@ -61,7 +62,7 @@ class Box(ActionSet):
     def contains(self, x: Array, strictly: bool = False) -> Array:
         if strictly:
             return ((self.lower < x) & (x < self.upper)).all(axis=-1)
-        return every((self.lower <= x) & (x <= self.upper))
+        return ((self.lower <= x) & (x <= self.upper)).all(axis=-1)
 
     def project(self, x: Array) -> Array:
         return at_most(at_least(x, self.lower), self.upper)
@@ -92,7 +93,7 @@ class Box(ActionSet):
             numerator, product = self.curvature(x, weight)
             descent = pull * product
             step = descent * product / (numerator + abs(descent) * jnp.sqrt(numerator))
-            return step, total(descent**2 / numerator)
+            return step, jnp.sum(descent**2 / numerator)
         below, above = self._slacks(x)
         moved = shift * (1 / self.width)
         new_below, new_above = below + moved, above - moved
@@ -101,6 +102,17 @@ class Box(ActionSet):
         descent = (pull - weight * shift) * product * old_product - moved * (
             below * new_below + above * new_above
         )
-        ratio = stored(descent / (old_product * numerator + abs(descent) * jnp.sqrt(numerator)))
+        ratio = descent / (old_product * numerator + abs(descent) * jnp.sqrt(numerator))
         # The damped step's own length, λ / (1 + λ), stands in for λ: they agree when it matters.
-        return shift + ratio * product, total(ratio**2 * numerator)
+        return shift + ratio * product, jnp.sum(ratio**2 * numerator)
+
+    def _newton_steps(
+        self, x: Array, weight: Array, pull: Array, shift: Array, count: Array
+    ) -> tuple[Array, Array]:
+        def step(_: Array, shift: Array) -> Array:
+            # Late rounds skip this loop, so XLA must not hoist its work out in front of it.
+            anchor, shift = lax.optimization_barrier((x, shift))
+            return self._newton_step(anchor, weight, pull, shift)[0]
+
+        # The last step is cheap enough to gain from fusing with what follows, outside the loop.
+        return self._newton_step(x, weight, pull, lax.fori_loop(1, count, step, shift))

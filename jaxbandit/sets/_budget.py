@@ -5,7 +5,7 @@ import math
 import jax.numpy as jnp
 
 from jaxbandit._arrays import Array, namespace, real_array, whole_number
-from jaxbandit._fusion import at_least, every, stored, total
+from jaxbandit._fusion import at_least, once
 from jaxbandit._pytree import static
 from jaxbandit.sets._base import ActionSet, epsilon, slack_floor
 from jaxbandit.sets._curvature import DiagonalPlusRankOne
@@ -47,10 +47,11 @@ class Budget(ActionSet):
     def contains(self, x: Array, strictly: bool = False) -> Array:
         if strictly:
             return (x.min(axis=-1) > 0) & (x.sum(axis=-1) < self.budget)
-        return every(x >= 0) & (total(x) <= self.budget)
+        return (x >= 0).all(axis=-1) & (x.sum(axis=-1) <= self.budget)
 
     def project(self, x: Array) -> Array:
         # Measured from the top entry, a far point keeps the digits of the entries that stay.
+        x = once(x)
         excess = jnp.maximum(x.max() - self.budget, 0)
         x = x - excess
         return jnp.maximum(x - jnp.maximum(threshold(x, self.budget), -excess), 0)
@@ -58,18 +59,18 @@ class Budget(ActionSet):
     def confine(self, x: Array, deep: bool = False) -> Array:
         rounding = 2 * math.sqrt(self.dim + 1) * epsilon(x)
         ceiling = self.budget * (1 - (max(slack_floor(x), 2 * rounding) if deep else rounding))
-        x = stored(at_least(x, self.budget * (epsilon(x) / self.dim)))
-        return x * stored(ceiling / at_least(total(x), ceiling))
+        x = at_least(x, self.budget * (epsilon(x) / self.dim))
+        return x * (ceiling / at_least(x.sum(), ceiling))
 
     def barrier_gradient(self, x: Array) -> Array:
-        return stored(1 / (self.budget - total(x))) - 1 / x
+        return 1 / (self.budget - x.sum()) - 1 / x
 
     def _gradient_change(self, x: Array, shift: Array) -> Array:
-        slack, spent = self.budget - total(x), total(shift)
-        return shift / (x * (x + shift)) + stored(spent / (slack * (slack - spent)))
+        slack, spent = self.budget - x.sum(), shift.sum()
+        return shift / (x * (x + shift)) + spent / (slack * (slack - spent))
 
     def curvature(self, x: Array, weight: Array, shift: Array = None) -> DiagonalPlusRankOne:
-        slack = self.budget - total(x)
+        slack = self.budget - x.sum()
         if shift is not None:
-            x, slack = x + shift, slack - total(shift)
-        return DiagonalPlusRankOne(x**2 / (1 + weight * x**2), stored(1 / slack))
+            x, slack = x + shift, slack - shift.sum()
+        return DiagonalPlusRankOne(x**2 / (1 + weight * x**2), 1 / slack)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import stored, total
+from jaxbandit._fusion import stored
 
 
 class Curvature(Protocol):
@@ -30,12 +30,12 @@ class Diagonal(NamedTuple):
     def sample(self, direction: Array) -> tuple[Array, Array]:
         root = jnp.sqrt(self.numerator)
         # XLA turns x / sqrt(y) into an rsqrt, which it does not vectorise in float64.
-        shared = stored(direction * root / (self.numerator * self.root_denominator))
+        shared = direction * root / (self.numerator * self.root_denominator)
         return shared * self.root_denominator**2, shared * self.numerator
 
     def solve(self, vector: Array) -> tuple[Array, Array]:
         solution = vector * self.root_denominator**2 / self.numerator
-        return solution, total(vector * solution)
+        return solution, jnp.sum(vector * solution)
 
 
 class DiagonalPlusRankOne(NamedTuple):
@@ -46,23 +46,23 @@ class DiagonalPlusRankOne(NamedTuple):
 
     def sample(self, direction: Array) -> tuple[Array, Array]:
         # A = S (I + a aᵀ)^(−1/2), where S² = inverse_diagonal and a = S spike.
-        scale = stored(jnp.sqrt(self.inverse_diagonal))
+        scale = jnp.sqrt(self.inverse_diagonal)
         axis = scale * self.spike
-        stretch = stored(jnp.sqrt(1 + total(axis**2)))
-        along = stored(total(axis * direction) / (stretch * (1 + stretch)))
+        stretch = jnp.sqrt(1 + jnp.sum(axis**2))
+        along = jnp.sum(axis * direction) / (stretch * (1 + stretch))
         offset = scale * (direction - axis * along)
-        return stored(offset), stored((direction + axis * (along * stretch)) / scale)
+        return offset, (direction + axis * (along * stretch)) / scale
 
     def solve(self, vector: Array) -> tuple[Array, Array]:
-        vector, inverse_diagonal = stored(vector), stored(self.inverse_diagonal)
+        vector, inverse_diagonal = stored(vector), self.inverse_diagonal
         scaled_spike = inverse_diagonal * self.spike
-        damping = stored(1 / (1 + total(scaled_spike * self.spike)))
-        along = stored(total(scaled_spike * vector) * damping)
+        damping = 1 / (1 + jnp.sum(scaled_spike * self.spike))
+        along = jnp.sum(scaled_spike * vector) * damping
         rest = vector - along * self.spike
         # Sherman–Morrison cancels badly next to a face; one refinement restores the digits.
-        correction = stored((total(scaled_spike * rest) - along) * damping)
+        correction = (jnp.sum(scaled_spike * rest) - along) * damping
         solution = inverse_diagonal * rest - scaled_spike * correction
-        return solution, stored(total(inverse_diagonal * rest**2) + along**2)
+        return solution, jnp.sum(inverse_diagonal * rest**2) + along**2
 
 
 class DiagonalOnPlane(NamedTuple):

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array, namespace, whole_number
+from jaxbandit._fusion import once
 from jaxbandit._pytree import static
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import DiagonalOnPlane, orthogonal_to
@@ -44,6 +45,7 @@ class Simplex(ActionSet):
         return on_plane & (x.min(axis=-1) > 0 if strictly else x.min(axis=-1) >= 0)
 
     def project(self, x: Array) -> Array:
+        x = once(x)
         x = x - x.max()
         return jnp.maximum(x - threshold(x, 1.0), 0)
 

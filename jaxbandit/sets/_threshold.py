@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxbandit._arrays import Array
+from jaxbandit._fusion import once
 
 # Up to here, written-out arithmetic beats a loop on CPU.
 _MOST_WRITTEN_OUT = 12
@@ -25,7 +26,7 @@ def threshold(x: Array, total: Array) -> Array:
             with_entry = [entry, *(best + entry for best in leading)]
             leading = [*map(jnp.maximum, leading, with_entry), with_entry[-1]]
         candidates = [(best - total) / count for count, best in enumerate(leading, start=1)]
-        return functools.reduce(jnp.maximum, candidates)
+        return once(functools.reduce(jnp.maximum, candidates))
 
     # Michelot's iteration: the candidate rises until the kept entries stop changing.
     def rise(search: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
