@@ -10,7 +10,7 @@ import numpy as np
 from jaxbandit._arrays import Array, real_array, whole_number
 from jaxbandit._pytree import Module, static
 from jaxbandit._random import Purpose, Stream
-from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._user_functions import call, fingerprint, spec
 
 __all__ = ["Delay", "Gaussian", "StateDependent", "Uniform"]
 
@@ -95,7 +95,7 @@ class StateDependent(_Noise):
         self._set(bound=_size("bound", self.bound))
 
     def _draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
-        return self.function(stream.key(purpose, salts[0]), actions).astype(actions.dtype)
+        return call(self.function, stream.key(purpose, salts[0]), actions).astype(actions.dtype)
 
     @property
     def _sigma(self) -> Array:
@@ -104,7 +104,7 @@ class StateDependent(_Noise):
     def _checked(self, shape: tuple[int, int]) -> _Noise:
         def draw(actions: Array, word: Array) -> Array:
             key = Stream(jnp.full(4, word), word).key(Purpose.NOISE, word)
-            return self.function(key, actions)
+            return call(self.function, key, actions)
 
         name, word = "The noise function", np.uint32(0)
         return self._with(_program=fingerprint(name, draw, spec(*shape), word, returns=shape[:1]))

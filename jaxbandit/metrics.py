@@ -14,6 +14,7 @@ from jax import lax
 from jaxbandit._arrays import Array
 from jaxbandit._extragradient import Field, Iterate, extragradient, natural_steps
 from jaxbandit._pytree import Module, static
+from jaxbandit._user_functions import call
 from jaxbandit.games import Game
 from jaxbandit.sets._base import epsilon
 from jaxbandit.sets._product import Product
@@ -45,7 +46,7 @@ class _Function(_Metric):
     program: str
 
     def _measure(self, tally: None, game: Game, actions: Array, t: Array) -> Array:
-        return jnp.asarray(self.function(game._at(t), actions))
+        return jnp.asarray(call(self.function, game._at(t), actions))
 
 
 def _best_responses(field: Field, sets: Product, start: Array) -> Array:

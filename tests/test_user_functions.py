@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import jaxbandit as jb
 from jaxbandit.games import Cournot, Custom
 from jaxbandit.sets import Box
 from tests import twins
+from tests.compilations import quick_compilation  # noqa: F401
 
 
 def assigning(x):
@@ -85,6 +87,25 @@ def test_rewards_may_hold_numbers_of_any_precision(dtype):
     np.testing.assert_array_equal(game.rewards(np.array([[1], [0]])), [-0.5625, -1])
 
 
+def uses_numpy_arrays_everywhere(wrap):
+    peaks, axes, steps, scales = (np.array([0.1, 0.7]) for _ in range(4))
+    ellipse = jb.sets.FromBarrier(wrap(lambda x: -jnp.log(1 - (axes * x) @ x)), [0.0, 0.0])
+    game = Custom(wrap(lambda x: -((x - peaks) ** 2).sum(axis=1)), ellipse, 2, beta=2)
+    learner = jb.learners.Barrier(wrap(lambda t: (steps / (t + 99)).sum()), newton_steps=8)
+    noise = jb.feedback.StateDependent(wrap(lambda key, x: 1e-3 * scales * x[:, 0]), 1)
+    return game, learner, {"noise": noise, "metrics": {"off": wrap(lambda _, x: x[0] - peaks)}}
+
+
+@pytest.mark.parametrize("wrap", [lambda function: function, jax.jit], ids=["plain", "jit"])
+def test_numpy_arrays_in_functions_serve_both_precisions(wrap):
+    game, learner, options = uses_numpy_arrays_everywhere(wrap)
+    single, double = (
+        jb.simulate(game, learner, 20, 1, dtype=dtype, **options) for dtype in ("float32", "float64")
+    )
+    np.testing.assert_allclose(single.actions, double.actions, atol=1e-4)
+    np.testing.assert_array_equal(double.metrics["off"][0, -1], double.actions[0, 0] - [0.1, 0.7])
+
+
 def test_a_float32_start_on_the_simplex_is_accepted():
     game = Custom(lambda x: x[:, 0], jb.sets.Simplex(3), players=1)
     start = np.array([0.1, 0.2, 0.7], np.float32)
@@ -127,7 +148,6 @@ import jax
 from jax._src import xla_bridge
 before = dict(jax.config.values)
 import jaxbandit
-from tests.compilations import quick_compilation  # noqa: F401
 assert {name: jax.config.values[name] for name in before} == before
 assert not xla_bridge.backends_are_initialized()
 assert not jax.live_arrays()

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from jaxbandit._arrays import Array, one_or_each, positive_number, real_array
 from jaxbandit._pytree import static
-from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._user_functions import call, fingerprint, spec
 from jaxbandit.games._base import CommonInterest, Game, evaluate
 from jaxbandit.sets import ActionSet
 from jaxbandit.sets._product import Product
@@ -81,7 +81,7 @@ class Custom(UserGame):
         return fingerprint("rewards", self.function, spec(*self.shape), returns=self.shape[:1])
 
     def rewards(self, actions: Array) -> Array:
-        return evaluate(self.function, actions)
+        return evaluate(lambda x: call(self.function, x), actions)
 
 
 class Potential(UserGame, CommonInterest):
@@ -111,4 +111,4 @@ class Potential(UserGame, CommonInterest):
         return fingerprint("potential", self.function, spec(*self.shape), returns=())
 
     def _shared_reward(self, actions: Array) -> Array:
-        return self.function(actions)
+        return call(self.function, actions)

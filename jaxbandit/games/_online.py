@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array, namespace, one_or_each, whole_number
-from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._user_functions import call, fingerprint, spec
 from jaxbandit.games._base import Game, evaluate
 from jaxbandit.games._batch import draw
 from jaxbandit.games._custom import UserGame
@@ -54,7 +54,7 @@ class Online(UserGame):
 
     def rewards(self, actions: Array) -> Array:
         """The reward of round 1."""
-        return evaluate(lambda x: self.function(x[0], self._round), actions)[None]
+        return evaluate(lambda x: call(self.function, x[0], self._round), actions)[None]
 
     def _deviation_rewards(self, own: Array, actions: Array) -> Array:
         return self.rewards(own)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from jaxbandit._arrays import Array, positive_number, real_array
 from jaxbandit._pytree import Module, Tree, static
-from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._user_functions import call, fingerprint, spec
 
 Schedule: TypeAlias = Callable[[Array], Array]
 
@@ -40,7 +40,7 @@ class _Function(Module):
 
     def __call__(self, t: Array) -> Array:
         argument = (t - 1).astype(int) if self.counts_from_zero else t
-        value = jnp.asarray(self.function(argument), t.dtype)
+        value = jnp.asarray(call(self.function, argument), t.dtype)
         return jnp.where(value >= 0, value, jnp.nan)
 
     def __repr__(self) -> str:

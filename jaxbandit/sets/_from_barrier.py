@@ -10,7 +10,7 @@ from jax import lax
 
 from jaxbandit._arrays import Array, is_traced, real_array
 from jaxbandit._pytree import static
-from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._user_functions import call, fingerprint, spec
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import Triangular
 from jaxbandit.sets._polytope_solvers import analytic_centre
@@ -47,7 +47,7 @@ class FromBarrier(ActionSet):
         if not self.contains(inside):
             raise ValueError("barrier is not finite at `inside`; give a point strictly in the set.")
         with jax.enable_x64(True):
-            both = jax.jit(lambda x: (jax.grad(self.barrier)(x), jax.hessian(self.barrier)(x)))
+            both = jax.jit(lambda x: (jax.grad(self._barrier)(x), jax.hessian(self._barrier)(x)))
             centre = analytic_centre(lambda x: jax.device_get(both(x)), inside)
             variances, axes = np.linalg.eigh(np.linalg.inv(both(centre)[1]))
         tips = 0.999 * (axes * np.sqrt(variances)).T
@@ -76,8 +76,11 @@ class FromBarrier(ActionSet):
     def inscribed_ball(self) -> tuple[Array, Array]:
         return self._centre, self._radius
 
+    def _barrier(self, x: Array) -> Array:
+        return call(self.barrier, x)
+
     def contains(self, x: Array, strictly: bool = False) -> Array:
-        finite = jnp.vectorize(lambda point: jnp.isfinite(self.barrier(point)), signature="(n)->()")
+        finite = jnp.vectorize(lambda point: jnp.isfinite(self._barrier(point)), signature="(n)->()")
         if is_traced(x):
             return finite(x)
         with jax.enable_x64(True):
@@ -114,8 +117,8 @@ class FromBarrier(ActionSet):
         return jnp.where(self.contains(x + margin * arm), x, x - margin * arm)
 
     def barrier_gradient(self, x: Array) -> Array:
-        return jax.grad(self.barrier)(x)
+        return jax.grad(self._barrier)(x)
 
     def curvature(self, x: Array, weight: Array, shift: Array = None) -> Triangular:
-        hessian = jax.hessian(self.barrier)(x if shift is None else x + shift)
+        hessian = jax.hessian(self._barrier)(x if shift is None else x + shift)
         return Triangular(jnp.linalg.cholesky(hessian + jnp.diag(weight * jnp.ones_like(x))).T)
