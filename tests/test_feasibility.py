@@ -54,6 +54,18 @@ def test_long_runs_and_oversized_steps_stay_in_the_set(family, kind, dtype):
     run(100, min(long, 5000))
 
 
+@pytest.mark.parametrize(("dtype", "slack"), [("float64", 1e-10), ("float32", 1e-4)])
+def test_many_players_can_learn_beside_their_budgets(dtype, slack):
+    # With more players than coordinates, XLA lays out and rounds the prox's loops differently.
+    game = jb.games.Custom(lambda x: (x - 0.1 * x**2).sum(axis=1), jb.sets.Budget(1, 5), 40)
+    options = {"start": (1 - slack) / 5, "dtype": dtype, "keep_actions": True}
+    played = twins.simulate_unsolved(game, Barrier(0.04, beta=0.2), 200, 3, **options).played
+    spent = played.astype(float).sum(axis=-1)
+    assert played.min() > 0
+    assert spent.max() <= 1
+    assert np.median(spent) > 1 - 100 * slack
+
+
 def test_projections_of_far_points_stay_exact_in_a_fully_optimised_loop():
     # Kelly's tiny β makes FKM's steps huge, and XLA may round two copies of a step differently.
     ours, plain = twins.games()["kelly"]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import stored
+from jaxbandit._fusion import once
 
 
 class Curvature(Protocol):
@@ -54,12 +54,13 @@ class DiagonalPlusRankOne(NamedTuple):
         return offset, (direction + axis * (along * stretch)) / scale
 
     def solve(self, vector: Array) -> tuple[Array, Array]:
-        vector, inverse_diagonal = stored(vector), self.inverse_diagonal
+        inverse_diagonal = self.inverse_diagonal
         scaled_spike = inverse_diagonal * self.spike
         damping = 1 / (1 + jnp.sum(scaled_spike * self.spike))
         along = jnp.sum(scaled_spike * vector) * damping
-        rest = vector - along * self.spike
-        # Sherman–Morrison cancels badly next to a face; one refinement restores the digits.
+        # Sherman–Morrison cancels badly next to a face. One refinement restores the digits,
+        # provided that it corrects the very rounding that the solution has.
+        rest = once(vector - along * self.spike)
         correction = (jnp.sum(scaled_spike * rest) - along) * damping
         solution = inverse_diagonal * rest - scaled_spike * correction
         return solution, jnp.sum(inverse_diagonal * rest**2) + along**2
