@@ -4,9 +4,7 @@ XLA recomputes a cheap-looking array in every loop that reads it, and vectorises
 that is adjacent in memory, which after `vmap` is a player's few coordinates, not the many players.
 """
 
-import contextlib
-import contextvars
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -18,35 +16,31 @@ from jax.interpreters import ad, batching, mlir
 from jaxbandit._arrays import Array
 
 _SHORT = 64  # Longer vectors fill the vector registers by themselves.
-_storing = contextvars.ContextVar("storing", default=True)
-
-
-@contextlib.contextmanager
-def storing(wanted: bool) -> Iterator[None]:
-    """Turn `stored` off while tracing a program that it would not help."""
-    token = _storing.set(wanted)
-    try:
-        yield
-    finally:
-        _storing.reset(token)
 
 
 def stored(vector: Array) -> Array:
     """On CPU, keep one player's vector in memory, with the players adjacent if it is short."""
-    wanted = _storing.get() and jnp.ndim(vector) == 1 and len(vector) > 1
-    return _stored.bind(vector) if wanted else vector
+    return _stored.bind(vector) if jnp.ndim(vector) == 1 and len(vector) > 1 else vector
 
 
 def _batched(operands: Sequence[Array], axes: Sequence[Any]) -> tuple[Array, int]:
     return _stored.bind(jnp.moveaxis(operands[0], axes[0], 0)), 0
 
 
-def _on_cpu(x: Array) -> Array:
+def _laid_out(x: Array) -> Array:
     """Every `vmap` has put its axis in front, so x is (..., players, dim)."""
     if x.ndim > 1 and x.shape[-1] <= min(_SHORT, x.shape[-2]):
         *outer, players, coordinates = range(x.ndim)
         x = with_layout_constraint(x, Layout((*outer, coordinates, players)))
     return lax.optimization_barrier(x)
+
+
+def _on_cpu(context: mlir.LoweringRuleContext, x: Any) -> Any:
+    module = context.module_context
+    # A layout cannot be exported, and would gather an array that XLA has split over devices.
+    split = getattr(module.axis_context, "num_devices", 1) > 1
+    hint = _unchanged if split or module.lowering_parameters.for_export else _laid_out
+    return mlir.lower_fun(hint, multiple_results=False)(context, x)
 
 
 def _unchanged(x: Any) -> Any:
@@ -60,7 +54,7 @@ _stored.def_abstract_eval(_unchanged)
 ad.deflinear2(_stored, lambda cotangent, _: [cotangent])
 batching.primitive_batchers[_stored] = _batched
 mlir.register_lowering(_stored, mlir.lower_fun(_unchanged, multiple_results=False))
-mlir.register_lowering(_stored, mlir.lower_fun(_on_cpu, multiple_results=False), platform="cpu")
+mlir.register_lowering(_stored, _on_cpu, platform="cpu")
 
 
 def once(x: Array) -> Array:

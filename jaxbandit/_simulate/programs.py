@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import storing
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.status import Verdict
 from jaxbandit._rollout.trial import Carry, Trial
@@ -102,9 +101,7 @@ def _advance(
         return carry, Report(records[0], records[1], trial.verdict(carry))
 
     program = _over_trials(one, layout, carried=True)
-    # Storing players adjacent in memory would gather them from the devices.
-    with storing(layout.shard != "players"):
-        (carry, report), token = layout.tuning.call(
-            program, (rules, segment), inputs, _split_players(carry, layout)
-        )
+    (carry, report), token = layout.tuning.call(
+        program, (rules, segment), inputs, _split_players(carry, layout)
+    )
     return _split_players(carry, layout), report, token

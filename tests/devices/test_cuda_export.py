@@ -2,6 +2,7 @@ import re
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import pytest
 
 import jaxbandit as jb
@@ -30,3 +31,11 @@ def test_rollout_lowers_for_cuda_with_no_host_callback(x64, game, learner):
     assert exported.platforms == ("cuda",)
     calls = re.findall(r"custom_call @(\w+)", exported.mlir_module())
     assert not [name for name in calls if "callback" in name or "lapack" in name]
+
+
+def test_rollout_exported_for_cpu_plays_the_same(x64):
+    crowd = jb.games.Kelly.random(6, 2)
+    trial = jax.jit(lambda key: jb.rollout(crowd, jb.learners.FKM(1e-3), key, 20).actions)
+    key = jax.random.key(0)
+    exported = jax.export.export(trial, platforms=["cpu", "cuda"])(key)
+    np.testing.assert_allclose(exported.call(key), trial(key), atol=1e-6)

@@ -21,7 +21,7 @@ def lines_from(command):
 
 
 def test_four_virtual_devices_match_one_with_one_all_reduce_a_round():
-    assert lines_from([*WORKER, "virtual"]) == ["equal"] * 3 + ["['all-reduce']"] * 2
+    assert lines_from([*WORKER, "virtual"]) == ["equal"] * 3 + ["['all-reduce']"] * 2 + ["[]"]
 
 
 def test_two_processes_match_one():

@@ -48,6 +48,14 @@ def collectives_in_a_round(game, shard):
     return [kind for kind, place in re.findall(pattern, text) if place.count("while/body") >= 2]
 
 
+def collectives_in_a_users_vmap():
+    mesh = jax.sharding.Mesh(jax.devices(), ("trials",))
+    split = jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec("trials"))
+    keys = jax.device_put(jax.random.split(jax.random.key(0), 4), split)
+    trials = jax.jit(jax.vmap(lambda key: jb.rollout(KELLY, jb.learners.FKM(), key, 9).actions))
+    return re.findall(r" (all-\w+)\(", trials.lower(keys).compile().as_text())
+
+
 def virtual():
     jax.config.update("jax_num_cpu_devices", 4)
     compare(COURNOT, jb.learners.Barrier(), "trials", noise=jb.feedback.Uniform(0.1))
@@ -55,6 +63,7 @@ def virtual():
     compare(KELLY, jb.learners.Barrier(), "players", trials=2)
     print(collectives_in_a_round(jb.games.Cournot.random(8), "players"))
     print(collectives_in_a_round(KELLY, "players"))
+    print(collectives_in_a_users_vmap())
 
 
 def pair():
