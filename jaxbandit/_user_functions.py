@@ -23,7 +23,7 @@ _INDEX_ADVICE = (
     "and index `jnp.asarray(table)` rather than a list or a NumPy array"
 )
 _ASSIGN_ADVICE = "assigns into an array. Use `x = x.at[i].set(value)` instead of `x[i] = value`"
-_JITTED = type(jax.jit(abs))
+_JITTED: Any = type(jax.jit(abs))
 
 
 def spec(*shape: int) -> jax.ShapeDtypeStruct:

@@ -100,7 +100,8 @@ def uses_numpy_arrays_everywhere(wrap):
 def test_numpy_arrays_in_functions_serve_both_precisions(wrap):
     game, learner, options = uses_numpy_arrays_everywhere(wrap)
     single, double = (
-        jb.simulate(game, learner, 20, 1, dtype=dtype, **options) for dtype in ("float32", "float64")
+        jb.simulate(game, learner, 20, 1, dtype=dtype, **options)
+        for dtype in ("float32", "float64")
     )
     np.testing.assert_allclose(single.actions, double.actions, atol=1e-4)
     np.testing.assert_array_equal(double.metrics["off"][0, -1], double.actions[0, 0] - [0.1, 0.7])

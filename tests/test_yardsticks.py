@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import jaxbandit as jb
-from experiments.speed.rivals import in_c, in_numpy
+from experiments.speed.rivals import fkm_in_c, in_c, in_numpy
+from experiments.speed.variants import BarrierWithoutProx, SortingFKM
+from tests.compilations import quick_compilation  # noqa: F401
 
 COURNOT, KELLY = jb.games.Cournot.random(11, trials=4), jb.games.Kelly.random(9, 5, trials=2)
 
@@ -21,3 +23,22 @@ def test_rival_plays_the_same_actions(rival, games, tolerance):
         pytest.skip("needs a C compiler")
     ours = jb.simulate(games, jb.learners.Barrier(), 500).actions
     np.testing.assert_allclose(rival(games, 500), ours, rtol=0, atol=tolerance)
+
+
+def test_fkm_in_c_and_with_sorting_plays_the_same_actions():
+    step, radius = 0.01, 0.01
+    ours = jb.simulate(KELLY, jb.learners.FKM(step, radius), 30).actions
+    assert ours.sum(axis=-1).max() > 0.9  # The budget binds, so the projection is at work.
+    sorting = jb.simulate(KELLY, SortingFKM(step, radius), 30).actions
+    np.testing.assert_allclose(sorting, ours, rtol=0, atol=1e-6)
+    if not shutil.which("cc"):
+        pytest.skip("needs a C compiler")
+    np.testing.assert_allclose(fkm_in_c(KELLY, 30, step, radius), ours, rtol=0, atol=1e-4)
+
+
+def test_barrier_without_a_prox_differs_only_to_second_order():
+    exact, rough = (
+        jb.simulate(KELLY, learner, 500).actions
+        for learner in (jb.learners.Barrier(), BarrierWithoutProx())
+    )
+    assert 1e-7 < abs(rough - exact).max() < 1e-2

@@ -24,13 +24,14 @@ def main(
     for part in (
         comparisons.against_c_and_numpy,
         comparisons.between_learners,
+        comparisons.between_learners_in_c,
         comparisons.scaling,
         comparisons.memory,
         comparisons.first_result,
     ):
         for line in part(repeats):
-            typer.echo(f"{line.work}: {line.measure} = {line.value:.3g} (target {line.target})")
-            rows.append({**line._asdict(), "met": "yes" if line.met else "no"})
+            typer.echo(f"{line.work}: {line.measure} = {line.value:.3g}")
+            rows.append({**line._asdict(), "met": line.met})
     setting = (
         f"JAX {jax.__version__} on {jax.default_backend()}, Python {platform.python_version()}, "
         f"{os.cpu_count()} cores."

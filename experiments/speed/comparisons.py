@@ -8,7 +8,8 @@ import numpy as np
 
 import jaxbandit as jb
 from experiments.speed.measure import Timing, in_new_process, side_by_side
-from experiments.speed.rivals import in_c, in_numpy
+from experiments.speed.rivals import fkm_in_c, in_c, in_numpy
+from experiments.speed.variants import BarrierWithoutProx, SortingFKM
 from jaxbandit.games import Cournot, Kelly, ZeroSum
 from jaxbandit.learners import FKM, Adaptive, Barrier
 
@@ -17,13 +18,16 @@ class Line(NamedTuple):
     work: str
     measure: str
     value: float
-    target: str  # such as "≤ 2"
+    target: str  # such as "≤ 2"; empty where the row only explains another
     figures: str
 
     @property
-    def met(self) -> bool:
+    def met(self) -> str:
+        if not self.target:
+            return ""
         relation, bound = self.target.split()
-        return self.value <= float(bound) if relation == "≤" else self.value >= float(bound)
+        holds = self.value <= float(bound) if relation == "≤" else self.value >= float(bound)
+        return "yes" if holds else "no"
 
 
 def _job(games: Any, learner: jb.learners.Learner, rounds: int) -> Any:
@@ -67,13 +71,37 @@ def between_learners(repeats: int) -> Iterator[Line]:
         ("zero-sum, 10 × 2 × 50", ZeroSum.random(50, trials=10), 5000),
         ("Cournot, 10 × 100", Cournot.random(100, trials=10), 20_000),
     ]:
-        jobs = (_job(games, learner, rounds) for learner in (Barrier(), FKM(), Adaptive()))
-        barrier, fkm, adaptive = side_by_side(repeats, *jobs)
+        learners = {"Barrier": Barrier(), "Adaptive": Adaptive()}
+        pairs = [("Adaptive", "Barrier", "≤ 2")]
         if not isinstance(games[0], Cournot):
-            ratio = barrier.seconds / fkm.seconds
-            yield Line(work, "Barrier / FKM", ratio, "≤ 1", _times(barrier, fkm))
-        ratio = adaptive.seconds / barrier.seconds
-        yield Line(work, "Adaptive / Barrier", ratio, "≤ 2", _times(adaptive, barrier))
+            proxless, sorting = "Barrier without a prox", "FKM that sorts"
+            learners |= {"FKM": FKM(), proxless: BarrierWithoutProx(), sorting: SortingFKM()}
+            pairs += [("Barrier", "FKM", "≤ 1"), (proxless, "FKM", ""), ("Barrier", sorting, "")]
+        jobs = {name: _job(games, learner, rounds) for name, learner in learners.items()}
+        yield from _ratios(work, repeats, jobs, pairs)
+
+
+def between_learners_in_c(repeats: int) -> Iterator[Line]:
+    """How much of the gap between Barrier and FKM is arithmetic, and how well tuned FKM is."""
+    games, rounds, step, radius = Kelly.random(100, 5, trials=10), 5000, 1e-4, 0.01
+    jobs = {
+        "FKM": _job(games, FKM(step, radius), rounds),
+        "FKM in C": functools.partial(fkm_in_c, games, rounds, step, radius),
+        "Barrier in C": functools.partial(in_c, games, rounds),
+    }
+    check_same(jobs["FKM"](), jobs["FKM in C"]())
+    pairs = [("Barrier in C", "FKM in C", ""), ("FKM", "FKM in C", "")]
+    yield from _ratios("Kelly, 10 × 100 × 5", repeats, jobs, pairs)
+
+
+def _ratios(
+    work: str, repeats: int, jobs: dict[str, Any], pairs: list[tuple[str, str, str]]
+) -> Iterator[Line]:
+    timings = dict(zip(jobs, side_by_side(repeats, *jobs.values()), strict=True))
+    for first, second, target in pairs:
+        ours, theirs = timings[first], timings[second]
+        ratio = ours.seconds / theirs.seconds
+        yield Line(work, f"{first} / {second}", ratio, target, _times(ours, theirs))
 
 
 def scaling(repeats: int) -> Iterator[Line]:

@@ -1,4 +1,4 @@
-"""`Barrier()` outside JAX, in C and in batched NumPy, on jaxbandit's own random numbers."""
+"""Learners outside JAX, in C and in batched NumPy, on jaxbandit's own random numbers."""
 
 import ctypes
 import functools
@@ -51,22 +51,32 @@ def _argument(value: Any) -> Any:
     return np.ascontiguousarray(value).ctypes.data_as(ctypes.c_void_p)
 
 
-def in_c(games: jb.games.Batch, rounds: int) -> np.ndarray:
-    """The last actions, for Cournot games with one a and b, or Kelly games with 5 resources."""
+def _last_actions(loop: Any, games: jb.games.Batch, rounds: int, *numbers: Any) -> np.ndarray:
     players, dim = games.shape
     played = np.empty((len(games), dim, players))
+    loop(*map(_argument, [len(games), players, rounds, *numbers, played]))
+    return played.transpose(0, 2, 1)
+
+
+def in_c(games: jb.games.Batch, rounds: int) -> np.ndarray:
+    """`Barrier()`, in Cournot games with one a and b, or Kelly games with 5 resources."""
     if isinstance(first := games[0], jb.games.Cournot):
         loop, numbers = _library().cournot, [first.a, first.b, _stacked(games, "costs")]
     else:
         names = ("gains", "supply", "entry", "beta")
         loop, numbers = _library().kelly, [_stacked(games, name) for name in names]
-    arguments = [len(games), players, rounds, *numbers, *_setting(games, rounds), played]
-    loop(*map(_argument, arguments))
-    return played.transpose(0, 2, 1)
+    return _last_actions(loop, games, rounds, *numbers, *_setting(games, rounds))
+
+
+def fkm_in_c(games: jb.games.Batch, rounds: int, step: float, radius: float) -> np.ndarray:
+    """`FKM(step, radius)` in Kelly games with 5 resources."""
+    numbers = [_stacked(games, name) for name in ("gains", "supply", "entry")]
+    draws = _setting(games, rounds)[2:]
+    return _last_actions(_library().kelly_fkm, games, rounds, *numbers, step, radius, *draws)
 
 
 def in_numpy(games: jb.games.Batch, rounds: int) -> np.ndarray:
-    """The last actions in Cournot games, with all trials and players in each array operation."""
+    """`Barrier()` in Cournot games, with all trials and players in each array operation."""
     first_steps, counts, words, salt = _setting(games, rounds)
     b, margins = games[0].b, games[0].a - _stacked(games, "costs")
     played = x = np.full_like(margins, 0.5)

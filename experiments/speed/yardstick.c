@@ -1,6 +1,6 @@
-/* The barrier learner on Cournot and Kelly as fused, vectorised loops: the benchmark's yardstick.
- * It draws the same random numbers and takes the same Newton steps as jaxbandit, on unit
- * capacities and budgets. It leaves out the feasibility checks and the records. */
+/* The barrier learner on Cournot and Kelly, and FKM on Kelly, as fused, vectorised loops.
+ * They draw the same random numbers and take the same Newton steps as jaxbandit, on unit
+ * capacities and budgets. They leave out the feasibility checks and the records. */
 #include <float.h>
 #include <math.h>
 #include <stdint.h>
@@ -86,7 +86,24 @@ void cournot(int trials, int players, int rounds, double a, double b, const doub
     }
 }
 
-/* Arrays hold players on the last axis: entry (s, i) is at s * n + i. */
+INLINE void draw_normals(int size, uint32_t t, const uint32_t *words,
+                         const uint32_t *restrict salts, double *restrict z) {
+    uint32_t outer = mix(t + words[2], words[3]), middle = mix(t ^ words[3], words[2]);
+#pragma omp simd
+    for (int k = 0; k < size; k++) z[k] = normal(mix(salts[k] ^ outer, middle));
+}
+
+/* From here on, arrays hold players on the last axis: entry (s, i) is at s * n + i. */
+INLINE void set_prices(int n, const double *restrict played, const double *supply,
+                       const double *entry, double *restrict price) {
+    EACH_RESOURCE {
+        double demand = entry[s];
+#pragma omp simd reduction(+ : demand)
+        for (int i = 0; i < n; i++) demand += played[s * n + i];
+        price[s] = supply[s] / demand;
+    }
+}
+
 INLINE void budget_newton(int n, const double *restrict x, double *restrict shift,
                           const double *restrict pull, const double *restrict weights) {
 #pragma GCC ivdep
@@ -126,9 +143,7 @@ void kelly(int trials, int n, int rounds, const double *all_gains, const double 
         for (int k = 0; k < size; k++) x[k] = 1.0 / (RESOURCES + 1);
         for (uint32_t t = 1; t <= (uint32_t)rounds; t++) {
             double step = all_steps[trial] / sqrt(t), price[RESOURCES];
-            uint32_t outer = mix(t + words[2], words[3]), middle = mix(t ^ words[3], words[2]);
-#pragma omp simd
-            for (int k = 0; k < size; k++) z[k] = normal(mix(salts[k] ^ outer, middle));
+            draw_normals(size, t, words, salts, z);
 #pragma GCC ivdep
             for (int i = 0; i < n; i++) {
                 double weight = weights[i] = step * betas[trial] * (t + 1) * gains[i];
@@ -149,12 +164,8 @@ void kelly(int trials, int n, int rounds, const double *all_gains, const double 
                     played[s * n + i] = x[s * n + i] + shift[s * n + i];
                 }
             }
-            EACH_RESOURCE {
-                double demand = all_entry[trial * RESOURCES + s];
-#pragma omp simd reduction(+ : demand)
-                for (int i = 0; i < n; i++) demand += played[s * n + i];
-                price[s] = all_supply[trial * RESOURCES + s] / demand;
-            }
+            set_prices(n, played, all_supply + trial * RESOURCES, all_entry + trial * RESOURCES,
+                       price);
 #pragma GCC ivdep
             for (int i = 0; i < n; i++) {
                 double reward = 0;
@@ -165,6 +176,59 @@ void kelly(int trials, int n, int rounds, const double *all_gains, const double 
             for (int k = 1; k < counts[t - 1]; k++) budget_newton(n, x, shift, pull, weights);
 #pragma omp simd
             for (int k = 0; k < size; k++) x[k] += shift[k];
+        }
+        free(x);
+    }
+}
+
+/* The projection's threshold, from the largest sum of k entries for each k: no sorting. */
+INLINE double budget_threshold(const double *y) {
+    double leading[RESOURCES], threshold = 0;
+    EACH_RESOURCE {
+        leading[s] = (s ? leading[s - 1] : 0) + y[s];
+#pragma GCC unroll 8
+        for (int k = s - 1; k >= 0; k--)
+            leading[k] = fmax(leading[k], (k ? leading[k - 1] : 0) + y[s]);
+    }
+    EACH_RESOURCE threshold = fmax(threshold, (leading[s] - 1) / (s + 1));
+    return threshold;
+}
+
+void kelly_fkm(int trials, int n, int rounds, const double *all_gains, const double *all_supply,
+               const double *all_entry, double step, double radius, const uint32_t *all_words,
+               const uint32_t *all_salts, double *all_played) {
+    const double centre = 1.0 / (RESOURCES + 1), shrink = radius * RESOURCES * (RESOURCES + 1);
+#pragma omp parallel for schedule(static)
+    for (int trial = 0; trial < trials; trial++) {
+        int size = RESOURCES * n;
+        const double *restrict gains = all_gains + (size_t)trial * n;
+        double *restrict played = all_played + (size_t)trial * size;
+        double *restrict x = malloc(2 * size * sizeof(double)), *restrict z = x + size;
+        for (int k = 0; k < size; k++) x[k] = centre;
+        for (uint32_t t = 1; t <= (uint32_t)rounds; t++) {
+            double price[RESOURCES];
+            draw_normals(size, t, all_words + 4 * trial, all_salts + (size_t)trial * size, z);
+#pragma GCC ivdep
+            for (int i = 0; i < n; i++) {
+                double length = 0;
+                EACH_RESOURCE length += z[s * n + i] * z[s * n + i];
+                double unit = 1 / sqrt(length);
+                EACH_RESOURCE {
+                    double own = x[s * n + i], direction = z[s * n + i] *= unit;
+                    played[s * n + i] = own - shrink * (own - centre) + radius * direction;
+                }
+            }
+            set_prices(n, played, all_supply + trial * RESOURCES, all_entry + trial * RESOURCES,
+                       price);
+#pragma GCC ivdep
+            for (int i = 0; i < n; i++) {
+                double reward = 0, y[RESOURCES];
+                EACH_RESOURCE reward += played[s * n + i] * (gains[i] * price[s] - 1);
+                double gain = step * RESOURCES / radius * reward;
+                EACH_RESOURCE y[s] = x[s * n + i] + gain * z[s * n + i];
+                double threshold = budget_threshold(y);
+                EACH_RESOURCE x[s * n + i] = fmax(y[s] - threshold, 0);
+            }
         }
         free(x);
     }

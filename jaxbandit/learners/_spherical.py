@@ -32,9 +32,11 @@ class SphericalLearner(Learner):
         pivot = x - (radius / room) * (x - jnp.asarray(centre, x.dtype))
         return pivot, radius * direction, (action_set.freedom / radius) * direction
 
+    def _step(self, player: Player, t: Array) -> Array:
+        return 1 / (3 * player.beta * t) if self.step is None else self.step(t)
+
     def _ascend(self, player: Player, x: Array, now: Round, estimate: Array) -> Array:
-        step = 1 / (3 * player.beta * now.t) if self.step is None else self.step(now.t)
-        return player.action_set.project(x + step * estimate)
+        return player.action_set.project(x + self._step(player, now.t) * estimate)
 
     def _one_query(self, player: Player, x: Array, now: Round) -> tuple[Array, Array]:
         pivot, offset, factor = self._perturbation(player, x, now)
