@@ -10,6 +10,7 @@ from jaxbandit._arrays import Array
 from jaxbandit._random import trial_words
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Carry, Trial
+from jaxbandit._user_functions import call
 from jaxbandit.games import Game, Logistic
 
 _POINTS = 32
@@ -57,7 +58,7 @@ def metric(function: Any, game: Game) -> Array:
 
 @jax.jit
 def noise(source: Any, game: Game) -> Array:
-    return _at_points(game, lambda x, index: source.function(jax.random.key(index), x))
+    return _at_points(game, lambda x, index: call(source.function, jax.random.key(index), x))
 
 
 def schedule(function: Any) -> Array:
