@@ -175,7 +175,8 @@ class Trial:
             if listening is not None:
                 state = select(listening, state, seat.state)
             failure = failure_code(t, player, queries, reward, learner._decrement(state))
-            return Seat(state, inbox, jnp.where(seat.failure == 0, failure, seat.failure))
+            # Added, since choosing the old value compiles to a masked store, which is slow.
+            return Seat(state, inbox, seat.failure + jnp.where(seat.failure == 0, failure, 0))
 
         return team.map(learn, seats, moves, received)
 

@@ -68,4 +68,4 @@ class Barrier(MirrorLearner):
             # While x is where it was sampled, Newton's step is gain · A z, of decrement |gain|.
             first=None if player._delay else offset * (gain / (1 + abs(gain))),
         )
-        return state._replace(x=x, decrement=jnp.maximum(state.decrement, left))
+        return state._replace(x=x, decrement=jnp.maximum(left, state.decrement))

@@ -53,7 +53,7 @@ class HazanLevy(MirrorLearner):
             weight=self._weight_per_round(player, t) * (state.updates + 1),
             steps=self._count(player, self._largest_decrement(player, t) + reach),
         )
-        return HazanLevyState(x, jnp.maximum(state.decrement, left), step, state.updates + 1)
+        return HazanLevyState(x, jnp.maximum(left, state.decrement), step, state.updates + 1)
 
     def _relative_step(self, player: Player, t: Array) -> Array:
         """η_t up to a constant factor, the same for every trial."""
