@@ -1,4 +1,4 @@
-"""Hints that make XLA's CPU loops fast. None of them changes a value.
+"""Hints that make XLA's CPU loops fast. None of them changes a value beyond rounding.
 
 XLA recomputes a cheap-looking array in every loop that reads it, and vectorises only along the axis
 that is adjacent in memory, which after `vmap` is a player's few coordinates, not the many players.
@@ -60,6 +60,11 @@ mlir.register_lowering(_stored, _on_cpu, platform="cpu")
 def once(x: Array) -> Array:
     """x over a 1 that XLA cannot see through, since it never computes a division twice."""
     return x / jnp.where(jnp.isnan(x), 2, jnp.ones_like(x))
+
+
+def inverse_root(x: Array) -> Array:
+    """XLA turns 1 / sqrt(x) into an rsqrt, which it does not vectorise in float64."""
+    return jnp.sqrt(1 / x)
 
 
 def at_least(x: Array, floor: Array) -> Array:

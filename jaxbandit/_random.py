@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import once, stored
+from jaxbandit._fusion import inverse_root, once, stored
 
 # Giles, "Approximating the erfinv function": the single-precision fit, highest power first.
 _ERFINV_INNER = (
@@ -94,8 +94,7 @@ class Stream(NamedTuple):
             negative = self.bits(Purpose.DIRECTION, salt).astype(jnp.int32) < 0
             return jnp.where(negative, dtype.type(-1), dtype.type(1))
         point = self.normal(Purpose.DIRECTION, salt).astype(dtype)
-        # XLA turns 1 / sqrt(y) into an rsqrt, which it does not vectorise in float64.
-        return point * jnp.sqrt(1 / jnp.sum(point * point))
+        return point * inverse_root(jnp.sum(point * point))
 
     def key(self, purpose: Purpose, salt: Array) -> Array:
         """A JAX key, for users' code."""

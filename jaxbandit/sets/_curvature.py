@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import once
+from jaxbandit._fusion import inverse_root, once
 
 
 class Curvature(Protocol):
@@ -28,10 +28,8 @@ class Diagonal(NamedTuple):
     root_denominator: Array  # (dim,)
 
     def sample(self, direction: Array) -> tuple[Array, Array]:
-        root = jnp.sqrt(self.numerator)
-        # XLA turns x / sqrt(y) into an rsqrt, which it does not vectorise in float64.
-        shared = direction * root / (self.numerator * self.root_denominator)
-        return shared * self.root_denominator**2, shared * self.numerator
+        scale = self.root_denominator * inverse_root(self.numerator)
+        return direction * scale, direction / scale
 
     def solve(self, vector: Array) -> tuple[Array, Array]:
         solution = vector * self.root_denominator**2 / self.numerator
