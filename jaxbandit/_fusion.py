@@ -20,7 +20,8 @@ _SHORT = 64  # Longer vectors fill the vector registers by themselves.
 
 def stored(vector: Array) -> Array:
     """On CPU, keep one player's vector in memory, with the players adjacent if it is short."""
-    return _stored.bind(vector) if jnp.ndim(vector) == 1 and len(vector) > 1 else vector
+    wanted = vector.ndim == 1 and len(vector) > 1 and jnp.issubdtype(vector.dtype, jnp.number)
+    return _stored.bind(vector) if wanted else vector
 
 
 def _batched(operands: Sequence[Array], axes: Sequence[Any]) -> tuple[Array, int]:

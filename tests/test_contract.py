@@ -71,6 +71,23 @@ def test_own_learner_passes_and_plugs_in():
     assert result.error[:, -1].mean() < result.start_error.mean() / 2
 
 
+class KeyKeeper(Climber):
+    def init(self, player, start):
+        return start, jax.random.split(jax.random.key(0))
+
+    def act(self, player, state, now):
+        return super().act(player, state[0], now)
+
+    def update(self, player, state, now, memo, reward):
+        return super().update(player, state[0], now, memo, reward), jax.random.split(state[1][0])
+
+
+def test_a_state_may_hold_an_array_of_keys():
+    crowd = jb.games.Kelly.random(4, 2)
+    keeper, plain = (jb.simulate(crowd, kind(), 20, 1).actions for kind in (KeyKeeper, Climber))
+    np.testing.assert_allclose(keeper, plain, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("learner", "clause"),
     [

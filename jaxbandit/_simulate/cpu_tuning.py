@@ -26,9 +26,7 @@ class Tuning(NamedTuple):
         skipped = []
         if cores_busy:  # With our threads on every core, splitting loops as well only adds waiting.
             skipped.append("cpu-parallel-task-assigner")
-        if (
-            dtype == np.float64
-        ):  # Sums in a tree are not vectorised. Only float32 needs their digits.
+        if dtype == np.float64:  # Sums in a tree are not vectorised; only float32 needs them.
             skipped.append("tree_reduction_rewriter")
         options: dict[str, Any] = {
             "xla_disable_hlo_passes": ",".join(skipped),

@@ -50,8 +50,8 @@ class Budget(ActionSet):
         return (x >= 0).all(axis=-1) & (x.sum(axis=-1) <= self.budget)
 
     def project(self, x: Array) -> Array:
+        x = once(x)  # Two roundings of a far point could differ by more than the budget.
         # Measured from the top entry, a far point keeps the digits of the entries that stay.
-        x = once(x)
         excess = jnp.maximum(x.max() - self.budget, 0)
         x = x - excess
         return jnp.maximum(x - jnp.maximum(threshold(x, self.budget), -excess), 0)

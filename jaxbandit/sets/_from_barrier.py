@@ -80,9 +80,7 @@ class FromBarrier(ActionSet):
         return call(self.barrier, x)
 
     def contains(self, x: Array, strictly: bool = False) -> Array:
-        finite = jnp.vectorize(
-            lambda point: jnp.isfinite(self._barrier(point)), signature="(n)->()"
-        )
+        finite = jnp.vectorize(lambda y: jnp.isfinite(self._barrier(y)), signature="(n)->()")
         if is_traced(x):
             return finite(x)
         with jax.enable_x64(True):

@@ -16,9 +16,7 @@ def threshold(x: Array, total: Array) -> Array:
     """The τ with Σ max(x − τ, 0) = total.
 
     τ is the largest (Σ_{j ∈ J} x_j − total) / |J| over sets J of the leading entries.
-
-    XLA may compute x twice with different rounding, so that x[j] >= x[j] is false. The result must
-    therefore be continuous in x, and never hang on one comparison.
+    It is continuous in x, so that it never hangs on how one comparison rounds.
     """
     if len(x) <= _MOST_WRITTEN_OUT:
         leading = [x[0]]  # leading[k] is the largest sum of k + 1 of the entries so far.
