@@ -15,7 +15,7 @@ from jax.interpreters import ad, batching, mlir
 
 from jaxbandit._arrays import Array
 
-_SHORT = 64  # Longer vectors fill the vector registers by themselves.
+_SHORT = 24  # Longer vectors fill the vector registers by themselves.
 
 
 def stored(vector: Array) -> Array:

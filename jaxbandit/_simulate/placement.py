@@ -1,5 +1,6 @@
 """Where trials run: in batches on threads, or sharded over devices."""
 
+import itertools
 import math
 import os
 from collections.abc import Sequence
@@ -21,6 +22,13 @@ _CPU_BATCH = 16384
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _batch_size(share: int, coordinates: int) -> int:
+    """The most trials that stay in cache, and cut one thread's share with little padding."""
+    fewest_turns = math.ceil(share * coordinates / _CPU_BATCH)
+    sizes = (math.ceil(share / turns) for turns in itertools.count(fewest_turns))
+    return next(size for size in sizes if -share % size <= share / 20)
 
 
 class Placement:
@@ -51,8 +59,7 @@ class Placement:
         elif self.devices[0].platform == "cpu":
             # XLA runs a small scan on one core, and the CPU device count cannot be changed here.
             self.threads = min(_cores(), trials)
-            turns = math.ceil(trials * math.prod(game.shape) / (_CPU_BATCH * self.threads))
-            size = math.ceil(trials / (turns * self.threads))
+            size = _batch_size(math.ceil(trials / self.threads), math.prod(game.shape))
             count = math.ceil(trials / size)
         self.batches = np.minimum(np.arange(count * size), trials - 1).reshape(count, size)
         coordinates = size * math.prod(game.shape)
