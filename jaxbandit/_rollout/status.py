@@ -22,17 +22,23 @@ class Cause(enum.IntEnum):
 
 
 class Verdict(NamedTuple):
-    cause: Array  # () a `Cause`
-    round: Array  # (), of the first failure; 0 if none
+    failure: Array  # (), 4 × round + cause of the first one; 0 if none
     player: Array  # ()
     decrement: Array  # (), the worst that any prox left
 
     @classmethod
     def of(cls, failures: Array, decrements: list[Array]) -> Self:
         failures = failures - 1  # Unsigned, so "none" wraps round to come last.
-        rounds, cause = jnp.divmod(failures.min() + 1, 4)
         worst = jnp.stack(decrements).max() if decrements else jnp.zeros(())
-        return cls(cause.astype(jnp.int32), rounds.astype(jnp.int32), failures.argmin(), worst)
+        return cls(failures.min() + 1, failures.argmin(), worst)
+
+    @property
+    def cause(self) -> Array:
+        return (self.failure % 4).astype(np.int32)
+
+    @property
+    def round(self) -> Array:
+        return (self.failure // 4).astype(np.int32)
 
 
 def no_failure() -> Array:

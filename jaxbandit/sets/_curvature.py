@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
 
 from jaxbandit._arrays import Array
 from jaxbandit._fusion import inverse_root, once
@@ -86,11 +86,11 @@ class Triangular(NamedTuple):
     upper: Array  # (dim, dim)
 
     def sample(self, direction: Array) -> tuple[Array, Array]:
-        return solve_triangular(self.upper, direction), self.upper.T @ direction
+        return jax.scipy.linalg.solve_triangular(self.upper, direction), self.upper.T @ direction
 
     def solve(self, vector: Array) -> tuple[Array, Array]:
-        half = solve_triangular(self.upper, vector, trans="T")
-        return solve_triangular(self.upper, half), jnp.sum(half * half)
+        half = jax.scipy.linalg.solve_triangular(self.upper, vector, trans="T")
+        return jax.scipy.linalg.solve_triangular(self.upper, half), jnp.sum(half * half)
 
 
 def orthogonal_to(normal: Array, direction: Array) -> Array:
