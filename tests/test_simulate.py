@@ -105,3 +105,12 @@ def test_numbers_that_the_compiler_finds_unused_do_no_harm():
         for count in (5, None)
     )
     np.testing.assert_allclose(fixed.actions, chosen.actions, rtol=1e-9)
+
+
+@pytest.mark.parametrize("coordinates", [1, 500, 5000, 10**6])
+def test_cpu_batches_fit_the_cache_with_little_padding(coordinates):
+    for share in range(1, 1100):
+        size = placement._batch_size(share, coordinates)
+        assert (size - 1) * coordinates < placement._CPU_BATCH
+        assert -(-share // size) * size <= 1.05 * share
+        assert size >= min(share, placement._CPU_BATCH // coordinates, 1 + share // 20) / 2
