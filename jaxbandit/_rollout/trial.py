@@ -1,6 +1,6 @@
 """One trial: its state, its round, and the scan over its rounds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -49,10 +49,6 @@ class Team(NamedTuple):
         mapped = jax.vmap(function, (axes, 0, *[0] * len(by_member)))
         return mapped(self.player, self.salts, *by_member)
 
-    def arrange(self, seats: Seat) -> Seat:
-        """Lay out the vectors in the members' states for fast loops."""
-        return seats._replace(state=jax.tree.map(jax.vmap(stored), seats.state))
-
 
 class Trial:
     """The pure functions of one trial. Build it under a JAX transformation."""
@@ -100,7 +96,7 @@ class Trial:
     def play(self, t: Array, carry: Carry) -> Carry:
         """Round t: everyone acts, the game pays, everyone learns."""
         rules, game, stream = self.rules, self.instance.game._at(t), self._stream(t)
-        carry = carry._replace(teams=tuple(map(Team.arrange, self.teams, carry.teams)))
+        carry = carry._replace(teams=_arranged(carry.teams))
         moves = [
             self._act(team, seat, t) for team, seat in zip(self.teams, carry.teams, strict=True)
         ]
@@ -138,7 +134,7 @@ class Trial:
             name: metric._observe(carry.tallies[name], self.instance.game, played, rewards, t)
             for name, metric in rules.metrics.items()
         }
-        return Carry(tuple(map(Team.arrange, self.teams, seats)), jax.vmap(stored)(played), tallies)
+        return Carry(_arranged(seats), jax.vmap(stored)(played), tallies)
 
     def _act(self, team: Team, seats: Seat, t: Array) -> tuple[Array, Any]:
         """The members' queries, (members, 1 or 2, dim), and their memos."""
@@ -218,6 +214,11 @@ class Trial:
             if (decrement := team.learner._decrement(seat.state)) is not None
         ]
         return Verdict.of(failures, decrements)
+
+
+def _arranged(teams: Iterable[Seat]) -> tuple[Seat, ...]:
+    """Lay out the vectors in the players' states for fast loops."""
+    return tuple(seat._replace(state=jax.tree.map(jax.vmap(stored), seat.state)) for seat in teams)
 
 
 def _strongly_typed(leaf: Any) -> Array:

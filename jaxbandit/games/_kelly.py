@@ -117,10 +117,11 @@ class Kelly(Game):
             level = self._levels(cost)
             bids = self._bids(cost, level)
             cost = self._costs_within_budget(level)
-            residual = np.linalg.norm(self._bids(cost, level) - bids)
+            affordable = self._bids(cost, level)
+            residual = np.linalg.norm(affordable - bids)
             if residual <= 1e-13 * np.linalg.norm(bids):
                 mismatch = np.linalg.norm(self.entry + bids.sum(axis=0) - level)
-                return self._bids(cost, level), float(residual + mismatch)
+                return affordable, float(residual + mismatch)
         return None
 
     def _bids(self, cost: np.ndarray, level: np.ndarray) -> np.ndarray:

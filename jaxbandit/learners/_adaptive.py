@@ -71,10 +71,8 @@ class Adaptive(Learner):
         move = action_set._newton_step(state.x, _weight(player, state, now), pull, None)[0]
 
         # Moves that add up mean that x is still travelling; moves that cancel, that it has arrived.
-        rate, in_widths = (
-            jnp.minimum(_FIRST_PATH_RATE, _PATH_RATE / t),
-            move * (1 / action_set.width),
-        )
+        rate = jnp.minimum(_FIRST_PATH_RATE, _PATH_RATE / t)
+        in_widths = move * (1 / action_set.width)
         path = (1 - rate) * state.path + in_widths
         wander = (1 - rate) ** 2 * state.wander + in_widths**2
         aim = _STRAIGHTNESS - _LESS_IF_SCALAR / n

@@ -52,16 +52,15 @@ class DiagonalPlusRankOne(NamedTuple):
         return offset, (direction + axis * (along * stretch)) / scale
 
     def solve(self, vector: Array) -> tuple[Array, Array]:
-        inverse_diagonal = self.inverse_diagonal
-        scaled_spike = inverse_diagonal * self.spike
+        scaled_spike = self.inverse_diagonal * self.spike
         damping = 1 / (1 + jnp.sum(scaled_spike * self.spike))
         along = jnp.sum(scaled_spike * vector) * damping
         # Sherman–Morrison cancels badly next to a face. One refinement restores the digits,
         # provided that it corrects the very rounding that the solution has.
         rest = once(vector - along * self.spike)
         correction = (jnp.sum(scaled_spike * rest) - along) * damping
-        solution = inverse_diagonal * rest - scaled_spike * correction
-        return solution, jnp.sum(inverse_diagonal * rest**2) + along**2
+        solution = self.inverse_diagonal * rest - scaled_spike * correction
+        return solution, jnp.sum(self.inverse_diagonal * rest**2) + along**2
 
 
 class DiagonalOnPlane(NamedTuple):
