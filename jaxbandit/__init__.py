@@ -5,13 +5,13 @@ import typing as _typing
 
 from jaxbandit import datasets, feedback, games, learners, metrics, sets
 from jaxbandit._agent import Agent
-from jaxbandit._diagnose import diagnose
-from jaxbandit._equilibrium import EquilibriumError, equilibrium
 from jaxbandit._rollout.public import rollout
 from jaxbandit._simulate.failures import SimulationError
 from jaxbandit._simulate.public import simulate
 from jaxbandit._simulate.result import Result
-from jaxbandit._storage import load, save
+from jaxbandit._solve.diagnose import diagnose
+from jaxbandit._solve.equilibrium import EquilibriumError, equilibrium
+from jaxbandit._storage.results import load, save
 from jaxbandit._sweep.public import sweep
 from jaxbandit._version import __version__
 

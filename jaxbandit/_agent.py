@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array, positive_number, real_array, whole_number
-from jaxbandit._blueprint import build, describe
 from jaxbandit._pytree import from_arrays, to_arrays
 from jaxbandit._random import Stream, salts, trial_words
 from jaxbandit._rollout.rules import checked_start
-from jaxbandit._storage import PathLike, read_archive, write_archive
+from jaxbandit._storage.archive import PathLike, read_archive, write_archive
+from jaxbandit._storage.blueprint import build, describe
 from jaxbandit.learners import Adaptive, Learner, Player, Round
 from jaxbandit.learners._mirror import decrement_limit
 from jaxbandit.sets import ActionSet

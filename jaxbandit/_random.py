@@ -14,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import inverse_root, once, stored
+from jaxbandit._xla.arithmetic import inverse_root, once
+from jaxbandit._xla.layout import stored
 
 # Giles, "Approximating the erfinv function": the single-precision fit, highest power first.
 _ERFINV_INNER = (

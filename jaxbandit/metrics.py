@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxbandit._arrays import Array
-from jaxbandit._extragradient import Field, Iterate, extragradient, natural_steps
 from jaxbandit._pytree import Module, static
+from jaxbandit._solve.extragradient import Field, Iterate, extragradient, natural_steps
 from jaxbandit._user_functions import call
 from jaxbandit.games import Game
 from jaxbandit.sets._base import epsilon

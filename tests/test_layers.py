@@ -6,13 +6,13 @@ from pathlib import Path
 import jaxbandit
 
 LAYERS = [
-    "_version _arrays _pytree _fusion _random _user_functions",
+    "_version _arrays _pytree _xla _random _user_functions",
     "sets",
     "games learners",
-    "_extragradient _equilibrium _diagnose metrics feedback",
+    "_solve metrics feedback",
     "_rollout",
     "_simulate",
-    "_agent _blueprint _cli _config _storage _sweep datasets plot testing __main__ __init__",
+    "_agent _cli _config _storage _sweep datasets plot testing __main__ __init__",
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 PACKAGE = Path(jaxbandit.__file__).parent

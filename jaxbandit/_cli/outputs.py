@@ -8,7 +8,8 @@ from typing import Any
 from urllib.parse import quote
 
 from jaxbandit._simulate.result import Result
-from jaxbandit._storage import atomic_file, save
+from jaxbandit._storage.archive import atomic_file
+from jaxbandit._storage.results import save
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".webp")
 

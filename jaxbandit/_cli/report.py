@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.result import Result
-from jaxbandit._storage import versions
+from jaxbandit._storage.archive import versions
 from jaxbandit._sweep.table import measures
 from jaxbandit.games import Logistic
 

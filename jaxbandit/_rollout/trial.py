@@ -9,12 +9,12 @@ import numpy as np
 from jax import lax
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import stored
 from jaxbandit._pytree import select
 from jaxbandit._random import Purpose, Stream, salts
 from jaxbandit._rollout.inbox import Inbox, deliver, empty_inbox, post
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.status import Verdict, failure_code, no_failure
+from jaxbandit._xla.layout import stored
 from jaxbandit.learners import Learner, Player, Round
 
 

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from jaxbandit._arrays import float_dtype, whole_number
-from jaxbandit._equilibrium import EquilibriumError, equilibrium
 from jaxbandit._rollout.rules import MOST_ROUNDS, Instance, Rules, recorded_rounds
+from jaxbandit._solve.equilibrium import EquilibriumError, equilibrium
 from jaxbandit.games import Batch, Game
 from jaxbandit.learners import Learner
 

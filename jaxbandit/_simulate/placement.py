@@ -11,9 +11,9 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxbandit._arrays import suggestion
-from jaxbandit._simulate.cpu_tuning import Tuning
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.programs import AXIS, Layout
+from jaxbandit._xla.cpu_tuning import Tuning
 from jaxbandit.games import Batch
 
 # Coordinates in one CPU batch. Its arrays then stay in cache.

@@ -12,7 +12,7 @@ from jaxbandit._arrays import Array
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.status import Verdict
 from jaxbandit._rollout.trial import Carry, Trial
-from jaxbandit._simulate.cpu_tuning import Tuning
+from jaxbandit._xla.cpu_tuning import Tuning
 
 AXIS = "devices"
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxbandit._equilibrium import EquilibriumError
+from jaxbandit._solve.equilibrium import EquilibriumError
 
 if TYPE_CHECKING:
     import pandas as pd

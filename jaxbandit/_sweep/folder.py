@@ -8,7 +8,7 @@ from typing import Any
 
 import filelock
 
-from jaxbandit._storage import FORMAT_VERSION, atomic_file, versions
+from jaxbandit._storage.archive import FORMAT_VERSION, atomic_file, versions
 from jaxbandit._sweep.identity import differences
 from jaxbandit._sweep.plan import Plan, Task
 from jaxbandit._sweep.table import FORMATS

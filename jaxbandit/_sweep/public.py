@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from jaxbandit._storage import PathLike
+from jaxbandit._storage.archive import PathLike
 from jaxbandit._sweep.plan import Plan
 from jaxbandit._sweep.runner import CHECKPOINT_SECONDS, Runner
 from jaxbandit.games import Batch, Game

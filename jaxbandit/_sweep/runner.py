@@ -15,7 +15,8 @@ from jaxbandit._simulate.placement import Placement
 from jaxbandit._simulate.progress import ProgressBar
 from jaxbandit._simulate.result import Result
 from jaxbandit._simulate.run import Run
-from jaxbandit._storage import PathLike, load, read_archive, save, write_archive
+from jaxbandit._storage.archive import PathLike, read_archive, write_archive
+from jaxbandit._storage.results import load, save
 from jaxbandit._sweep import table
 from jaxbandit._sweep.folder import Folder
 from jaxbandit._sweep.plan import Plan, Task, reason

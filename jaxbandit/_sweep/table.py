@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxbandit._arrays import suggestion
 from jaxbandit._simulate.result import Result
-from jaxbandit._storage import FORMAT_VERSION, atomic_file
+from jaxbandit._storage.archive import FORMAT_VERSION, atomic_file
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import at_least, at_most
+from jaxbandit._xla.arithmetic import at_least, at_most
 from jaxbandit.learners._base import Learner, Player, Round
 
 # One set of values for every game, found by measurement; docs/learners.md gives the formulas.

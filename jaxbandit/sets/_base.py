@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxbandit._arrays import Array, namespace
-from jaxbandit._fusion import stored
 from jaxbandit._pytree import Module
+from jaxbandit._xla.layout import stored
 from jaxbandit.sets._curvature import Curvature
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from jax import lax
 
 from jaxbandit._arrays import Array, is_traced, namespace, real_array
-from jaxbandit._fusion import at_least, at_most
+from jaxbandit._xla.arithmetic import at_least, at_most
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import Diagonal
 

@@ -5,8 +5,8 @@ import math
 import jax.numpy as jnp
 
 from jaxbandit._arrays import Array, namespace, real_array, whole_number
-from jaxbandit._fusion import at_least, once
 from jaxbandit._pytree import static
+from jaxbandit._xla.arithmetic import at_least, once
 from jaxbandit.sets._base import ActionSet, epsilon, slack_floor
 from jaxbandit.sets._curvature import DiagonalPlusRankOne
 from jaxbandit.sets._threshold import threshold

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import inverse_root, once
+from jaxbandit._xla.arithmetic import inverse_root, once
 
 
 class Curvature(Protocol):

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array, namespace, whole_number
-from jaxbandit._fusion import once
 from jaxbandit._pytree import static
+from jaxbandit._xla.arithmetic import once
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import DiagonalOnPlane, orthogonal_to
 from jaxbandit.sets._threshold import threshold

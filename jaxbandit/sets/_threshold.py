@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxbandit._arrays import Array
-from jaxbandit._fusion import once
+from jaxbandit._xla.arithmetic import once
 
 # Up to here, written-out arithmetic beats a loop on CPU.
 _MOST_WRITTEN_OUT = 12

@@ -7,7 +7,7 @@ import pytest
 
 import jaxbandit as jb
 from jaxbandit import sets
-from tests.test_contract import BUILT_IN
+from tests.learners.test_contract import BUILT_IN
 
 
 @pytest.fixture(scope="module")

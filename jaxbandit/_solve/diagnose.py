@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array, whole_number
-from jaxbandit._extragradient import fixed_normals
+from jaxbandit._solve.extragradient import fixed_normals
 from jaxbandit.games import Game
 from jaxbandit.sets import ActionSet
 

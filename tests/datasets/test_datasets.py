@@ -15,7 +15,7 @@ from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
 from jaxbandit.datasets import load
 
-PAPER_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+PAPER_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 needs_paper_data = pytest.mark.skipif(not PAPER_DATA.is_dir(), reason="needs ../shared/data")
 
 SAMPLES = np.array([[1, 0], [0, 3], [4, 5]])

@@ -50,7 +50,7 @@ def solve_with_nashopt(rewards, shape, lower, upper):
 
 @pytest.mark.skipif(not importlib.util.find_spec("nashopt"), reason="nashopt is not installed")
 def test_five_games_agree_with_nashopt(tmp_path):
-    answers, root = tmp_path / "answers.json", Path(__file__).parents[1]
+    answers, root = tmp_path / "answers.json", Path(__file__).parents[2]
     quick = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
     subprocess.run([sys.executable, "-m", __name__, answers], check=True, cwd=root, env=quick)
     theirs = json.loads(answers.read_text())

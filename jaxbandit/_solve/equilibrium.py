@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array
-from jaxbandit._extragradient import Iterate, extragradient, fixed_normals, natural_steps
 from jaxbandit._pytree import cast
+from jaxbandit._solve.extragradient import Iterate, extragradient, fixed_normals, natural_steps
 from jaxbandit.games import Batch, Game
 
 _ACCURACY = 1e-8

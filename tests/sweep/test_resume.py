@@ -19,12 +19,12 @@ from typer.testing import CliRunner
 import jaxbandit as jb
 from jaxbandit._cli import app
 from jaxbandit._simulate.run import Run
-from jaxbandit._storage import read_archive
+from jaxbandit._storage.archive import read_archive
 from jaxbandit._sweep import memory
 from jaxbandit.games import Cournot
 from jaxbandit.learners import FKM, Barrier, PowerLaw
 
-STORED = Path(__file__).parent / "stored" / "sweep-v1"
+STORED = Path(__file__).parents[1] / "stored" / "sweep-v1"
 GAME_FILE = """
 import jaxbandit as jb
 

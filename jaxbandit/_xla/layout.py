@@ -56,22 +56,3 @@ ad.deflinear2(_stored, lambda cotangent, _: [cotangent])
 batching.primitive_batchers[_stored] = _batched
 mlir.register_lowering(_stored, mlir.lower_fun(_unchanged, multiple_results=False))
 mlir.register_lowering(_stored, _on_cpu, platform="cpu")
-
-
-def once(x: Array) -> Array:
-    """x over a 1 that XLA cannot see through, since it never computes a division twice."""
-    return x / jnp.where(jnp.isnan(x), 2, jnp.ones_like(x))
-
-
-def inverse_root(x: Array) -> Array:
-    """XLA turns 1 / sqrt(x) into an rsqrt, which it does not vectorise in float64."""
-    return jnp.sqrt(1 / x)
-
-
-def at_least(x: Array, floor: Array) -> Array:
-    """`maximum` in one instruction. NaN in x stays NaN."""
-    return jnp.where(x < floor, floor, x)
-
-
-def at_most(x: Array, ceiling: Array) -> Array:
-    return jnp.where(x > ceiling, ceiling, x)

@@ -1,4 +1,4 @@
-"""Stored files: NumPy archives with a JSON header, written atomically and never pickled."""
+"""The container that all stored files share."""
 
 import contextlib
 import io
@@ -15,12 +15,9 @@ from typing import IO, Any
 import jax
 import numpy as np
 
-from jaxbandit._simulate.result import Result
 from jaxbandit._version import __version__
 
 FORMAT_VERSION = 1
-_RESULT_ARRAYS = ("actions", "rounds", "decrement")
-_OPTIONAL_ARRAYS = ("error", "start_error", "equilibrium", "played")
 
 PathLike = str | os.PathLike[str]
 
@@ -86,34 +83,3 @@ def read_archive(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, n
             f"{FORMAT_VERSION}. Upgrade jaxbandit to open it."
         )
     return header, arrays
-
-
-def save(result: Result, path: PathLike) -> None:
-    """Write a result, with its configuration and the library versions, as an `.npz` archive."""
-    if not isinstance(result, Result):
-        raise TypeError(f"Call save(result, path); the first argument is {result!r:.60}.")
-    arrays = {name: getattr(result, name) for name in _RESULT_ARRAYS}
-    arrays |= {n: x for n in _OPTIONAL_ARRAYS if (x := getattr(result, f"_{n}")) is not None}
-    # Numbered, because a metric's name may be anything.
-    arrays |= {f"metrics/{index}": x for index, x in enumerate(result.metrics.values())}
-    header = {
-        "config": result.config,
-        "metrics": list(result.metrics),
-        "interrupted": result.interrupted,
-        "error_missing": result.error_missing,
-    }
-    write_archive(path, "result", header, arrays)
-
-
-def load(path: PathLike) -> Result:
-    """Read a result that `save` or a sweep wrote. `config["versions"]` says what made it."""
-    header, arrays = read_archive(path, "result")
-    fields: dict[str, Any] = {name: arrays[name] for name in _RESULT_ARRAYS}
-    fields |= {f"_{name}": arrays.get(name) for name in _OPTIONAL_ARRAYS}
-    return Result(
-        **fields,
-        metrics={name: arrays[f"metrics/{index}"] for index, name in enumerate(header["metrics"])},
-        config={"versions": header["versions"], **header["config"]},
-        interrupted=header["interrupted"],
-        error_missing=header["error_missing"],
-    )

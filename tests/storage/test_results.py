@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import jaxbandit as jb
-from jaxbandit import _storage
+from jaxbandit._storage import archive
 
-STORED = Path(__file__).with_name("stored")
+STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,7 @@ def test_failed_write_keeps_the_old_file(tmp_path, result, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(_storage.os, "fsync", full)
+    monkeypatch.setattr(archive.os, "fsync", full)
     with pytest.raises(OSError, match="No space"):
         jb.save(result, path)
     assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == before

@@ -1,0 +1,1 @@
+"""Stored files: NumPy archives with a JSON header, written atomically and never pickled."""
