@@ -55,7 +55,7 @@ class Agent:
         learner = Adaptive() if learner is None else learner
         if not isinstance(learner, Learner):
             raise TypeError(f"learner must be like learners.Adaptive(), but is {learner!r:.60}.")
-        if not isinstance(action_set, ActionSet) or action_set._by_player():
+        if not isinstance(action_set, ActionSet) or action_set.by_player():
             raise TypeError(f"action_set must be one player's set, but is {action_set!r:.60}.")
         start = checked_start(Product.of(action_set, 1), start)[0]
         least_dim = action_set.freedom
@@ -68,7 +68,7 @@ class Agent:
             positive_number("weight", weight),
             None if reward_bound is None else positive_number("reward_bound", reward_bound),
         )
-        learner._check(self._player)
+        learner.check_player(self._player)
         self._words = trial_words(self._seed, 0)
         self._rounds, self._waiting = 0, False
         with jax.enable_x64(True):
@@ -102,7 +102,7 @@ class Agent:
         """Learn from the reward of the last action. If this raises, nothing has changed."""
         if not self._waiting:
             raise RuntimeError("No action is waiting for a reward. Call ask() before each tell().")
-        shape = self._learner._feedback_shape(self._player.action_set.dim)
+        shape = self._learner.feedback_shape(self._player.action_set.dim)
         hint = f"of shape {shape}" if shape else "one number"
         reward = real_array("reward", reward, [0, 1], hint)
         if reward.size != np.prod(shape):
@@ -199,6 +199,6 @@ def _update(
     now = _round(player, words, t)
     state = learner.update(player, state, now, learner.act(player, state, now)[1], reward)
     sound = jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(state)]).all()
-    if (decrement := learner._decrement(state)) is not None:
+    if (decrement := learner.prox_decrement(state)) is not None:
         sound &= decrement <= decrement_limit(decrement.dtype)
     return state, sound

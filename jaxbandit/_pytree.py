@@ -1,7 +1,7 @@
 """Frozen dataclasses that are pytrees, with their numbers as leaves."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
@@ -9,6 +9,7 @@ import numpy as np
 from jax.core import Tracer
 
 Tree = TypeVar("Tree")
+AnyModule = TypeVar("AnyModule", bound="Module")
 
 
 def static(*, default: Any = dataclasses.MISSING, init: bool = True, repr: bool = True) -> Any:
@@ -57,11 +58,9 @@ class Module:
     def _set(self, **values: Any) -> None:
         self.__dict__.update(values)
 
-    def _with(self, **values: Any) -> Self:
-        """A copy with some fields changed and no validation."""
-        module = object.__new__(type(self))
-        module._set(**(self.__dict__ | values))
-        return module
+    def _retraced(self) -> Self:
+        """A module that holds a user's function hashes what the function computes now."""
+        return self
 
     def __repr__(self) -> str:
         shown = (
@@ -72,6 +71,35 @@ class Module:
             and value is not False
         )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def replace(module: AnyModule, **values: Any) -> AnyModule:
+    """A copy with some fields changed and no validation."""
+    copy = object.__new__(type(module))
+    vars(copy).update(vars(module) | values)
+    return copy
+
+
+def arguments(module: Module) -> Iterator[tuple[dataclasses.Field[Any], Any]]:
+    """The public fields that describe a module, with their values."""
+    for field in dataclasses.fields(module):
+        if not field.name.startswith("_"):
+            yield field, getattr(module, field.name)
+
+
+def retraced(tree: Tree) -> Tree:
+    """The tree, identified by what its users' functions compute now: globals may have changed."""
+
+    def is_module(node: Any) -> bool:
+        return isinstance(node, Module)
+
+    def visit(node: Any) -> Any:
+        if not isinstance(node, Module):
+            return node
+        children, structure = node._flatten()
+        return node._unflatten(structure, (retraced(child) for _, child in children))._retraced()
+
+    return jax.tree.map(visit, tree, is_leaf=is_module)
 
 
 def _brief(value: Any) -> str:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array, real_array, whole_number
-from jaxbandit._pytree import Module, static
+from jaxbandit._pytree import Module, replace, static
 from jaxbandit._random import Purpose, Stream
 from jaxbandit._user_functions import call, fingerprint, spec
 
@@ -21,26 +21,26 @@ def _size(name: str, value: Any) -> Array:
     return real_array(name, value, [0], sign="non-negative")
 
 
-class _Noise(Module, abc.ABC):
+class Noise(Module, abc.ABC):
     @abc.abstractmethod
-    def _draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+    def draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
         """One value for each player."""
 
     @property
     @abc.abstractmethod
-    def _sigma(self) -> Array:
+    def sigma(self) -> Array:
         """σ in the theorem's step."""
 
     @property
-    def _ceiling(self) -> Array:
+    def ceiling(self) -> Array:
         """The largest possible draw."""
-        return self._sigma
+        return self.sigma
 
-    def _checked(self, shape: tuple[int, int]) -> "_Noise":
+    def checked(self, shape: tuple[int, int]) -> "Noise":
         return self
 
 
-class Uniform(_Noise):
+class Uniform(Noise):
     """Independent noise, uniform on ±`half_width`. Default steps use σ = `half_width`."""
 
     half_width: Array
@@ -48,15 +48,15 @@ class Uniform(_Noise):
     def __post_init__(self) -> None:
         self._set(half_width=_size("half_width", self.half_width))
 
-    def _draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+    def draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
         return self.half_width * stream.uniform(purpose, salts).astype(actions.dtype)
 
     @property
-    def _sigma(self) -> Array:
+    def sigma(self) -> Array:
         return self.half_width
 
 
-class Gaussian(_Noise):
+class Gaussian(Noise):
     """Independent normal noise. The theorem needs bounded noise, so it does not cover this.
 
     Default steps use σ = 3 `std`.
@@ -67,19 +67,19 @@ class Gaussian(_Noise):
     def __post_init__(self) -> None:
         self._set(std=_size("std", self.std))
 
-    def _draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+    def draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
         return self.std * stream.normal(purpose, salts).astype(actions.dtype)
 
     @property
-    def _sigma(self) -> Array:
+    def sigma(self) -> Array:
         return 3 * self.std
 
     @property
-    def _ceiling(self) -> Array:
+    def ceiling(self) -> Array:
         return 6 * self.std
 
 
-class StateDependent(_Noise):
+class StateDependent(Noise):
     """Noise from the user's function, which may depend on the actions played.
 
     Args:
@@ -94,20 +94,22 @@ class StateDependent(_Noise):
     def __post_init__(self) -> None:
         self._set(bound=_size("bound", self.bound))
 
-    def _draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+    def draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
         return call(self.function, stream.key(purpose, salts[0]), actions).astype(actions.dtype)
 
     @property
-    def _sigma(self) -> Array:
+    def sigma(self) -> Array:
         return self.bound
 
-    def _checked(self, shape: tuple[int, int]) -> _Noise:
+    def checked(self, shape: tuple[int, int]) -> Noise:
         def draw(actions: Array, word: Array) -> Array:
             key = Stream(jnp.full(4, word), word).key(Purpose.NOISE, word)
             return call(self.function, key, actions)
 
         name, word = "The noise function", np.uint32(0)
-        return self._with(_program=fingerprint(name, draw, spec(*shape), word, returns=shape[:1]))
+        return replace(
+            self, _program=fingerprint(name, draw, spec(*shape), word, returns=shape[:1])
+        )
 
 
 class Delay(Module):
@@ -128,7 +130,11 @@ class Delay(Module):
         distinct = [whole_number("A delay", d, 0, _LONGEST_DELAY) for d in np.unique(rounds)]
         self._set(rounds=rounds.astype(np.int32), random=bool(self.random), _longest=max(distinct))
 
-    def _draw(self, stream: Stream, salts: Array) -> Array:
+    @property
+    def longest(self) -> int:
+        return self._longest
+
+    def draw(self, stream: Stream, salts: Array) -> Array:
         if not self.random:
             return self.rounds
         choices = (self.rounds + 1).astype(jnp.uint32)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxbandit._arrays import Array
-from jaxbandit._pytree import Module, static
+from jaxbandit._pytree import Module, replace, static
 from jaxbandit._solve.extragradient import Field, Iterate, extragradient, natural_steps
 from jaxbandit._user_functions import call
 from jaxbandit.games import Game
@@ -26,27 +26,27 @@ _ROUNDS_AT_ONCE = 128
 _MOST_HISTORY = 20_000_000  # Numbers kept for one trial.
 
 
-class _Metric(Module, abc.ABC):
-    def _sized(self, game: Game, rounds: int) -> "_Metric":
+class Metric(Module, abc.ABC):
+    def sized(self, game: Game, rounds: int) -> "Metric":
         return self
 
-    def _start(self, game: Game) -> Any:
+    def start(self, game: Game) -> Any:
         """What the metric carries from round to round."""
         return None
 
-    def _observe(self, tally: Any, game: Game, actions: Array, rewards: Array, t: Array) -> Any:
+    def observe(self, tally: Any, game: Game, actions: Array, rewards: Array, t: Array) -> Any:
         return tally
 
     @abc.abstractmethod
-    def _measure(self, tally: Any, game: Game, actions: Array, t: Array) -> Array: ...
+    def measure(self, tally: Any, game: Game, actions: Array, t: Array) -> Array: ...
 
 
-class _Function(_Metric):
+class FunctionMetric(Metric):
     function: Callable[[Game, Array], Array]
     program: str
 
-    def _measure(self, tally: None, game: Game, actions: Array, t: Array) -> Array:
-        return jnp.asarray(call(self.function, game._at(t), actions))
+    def measure(self, tally: None, game: Game, actions: Array, t: Array) -> Array:
+        return jnp.asarray(call(self.function, game.at(t), actions))
 
 
 def _best_responses(field: Field, sets: Product, start: Array) -> Array:
@@ -67,14 +67,14 @@ def _best_responses(field: Field, sets: Product, start: Array) -> Array:
     return jnp.where(failed[:, None], jnp.nan, sets.confine(found.x))
 
 
-class NashGap(_Metric):
+class NashGap(Metric):
     """What each player would gain by its best response to the others' actions: (players,)."""
 
-    def _measure(self, tally: None, game: Game, actions: Array, t: Array) -> Array:
+    def measure(self, tally: None, game: Game, actions: Array, t: Array) -> Array:
         def rewards(own: Array) -> Array:
-            return game._at(t)._deviation_rewards(own, actions)
+            return game.at(t).deviation_rewards(own, actions)
 
-        best = _best_responses(jax.grad(lambda own: rewards(own).sum()), game._sets, actions)
+        best = _best_responses(jax.grad(lambda own: rewards(own).sum()), game.sets, actions)
         return jnp.maximum(rewards(best) - rewards(actions), 0)
 
 
@@ -84,7 +84,7 @@ class _RegretTally(NamedTuple):
     history: Array | None  # (rounds, players, dim)
 
 
-class Regret(_Metric):
+class Regret(Metric):
     """Each player's regret against its best fixed action in hindsight: (players,).
 
     Rewards count without noise. Memory is constant for online problems, Cournot, Pricing and
@@ -93,9 +93,9 @@ class Regret(_Metric):
 
     _history: int = static(default=0, init=False, repr=False)
 
-    def _sized(self, game: Game, rounds: int) -> _Metric:
+    def sized(self, game: Game, rounds: int) -> Metric:
         players, dim = game.shape
-        if game._affine_in_others or players == 1:
+        if game.affine_in_others or players == 1:
             return self
         if rounds * players * dim > _MOST_HISTORY:
             raise ValueError(
@@ -103,34 +103,34 @@ class Regret(_Metric):
                 f"{rounds * players * dim:,} numbers a trial; the limit is {_MOST_HISTORY:,}. "
                 "Run fewer rounds, or record NashGap() instead."
             )
-        return self._with(_history=rounds)
+        return replace(self, _history=rounds)
 
-    def _start(self, game: Game) -> _RegretTally:
+    def start(self, game: Game) -> _RegretTally:
         return _RegretTally(
             jnp.zeros(game.shape[0]),
-            jnp.zeros(game.shape) if game._affine_in_others else None,
+            jnp.zeros(game.shape) if game.affine_in_others else None,
             jnp.zeros((self._history, *game.shape)) if self._history else None,
         )
 
-    def _observe(
+    def observe(
         self, tally: _RegretTally, game: Game, actions: Array, rewards: Array, t: Array
     ) -> _RegretTally:
-        at_centre = game._at(t)._deviation_rewards(jnp.asarray(game._sets.centre), actions)
+        at_centre = game.at(t).deviation_rewards(jnp.asarray(game.sets.centre), actions)
         return _RegretTally(
             tally.earned + (rewards - at_centre),
             None if tally.total_actions is None else tally.total_actions + actions,
             None if tally.history is None else tally.history.at[t - 1].set(actions),
         )
 
-    def _measure(self, tally: _RegretTally, game: Game, actions: Array, t: Array) -> Array:
+    def measure(self, tally: _RegretTally, game: Game, actions: Array, t: Array) -> Array:
         def mean_over_rounds(quantity: Callable[[Game, Array], Array]) -> Array:
             if tally.total_actions is not None:
-                return quantity(game._mean_until(t), tally.total_actions / t.astype(float))
+                return quantity(game.mean_until(t), tally.total_actions / t.astype(float))
 
             def in_round(index: Array) -> Array:
                 past = jnp.minimum(index, t - 1)
                 others = actions if tally.history is None else tally.history[past]
-                return jnp.where(index < t, quantity(game._at(past + 1), others), 0)
+                return jnp.where(index < t, quantity(game.at(past + 1), others), 0)
 
             def add_block(block: Array, total: Array) -> Array:
                 indices = block * _ROUNDS_AT_ONCE + jnp.arange(_ROUNDS_AT_ONCE, dtype=t.dtype)
@@ -142,15 +142,13 @@ class Regret(_Metric):
             )
 
         def value(own: Array) -> Array:
-            return mean_over_rounds(lambda past, others: past._deviation_rewards(own, others))
+            return mean_over_rounds(lambda past, others: past.deviation_rewards(own, others))
 
         def field(own: Array) -> Array:
             def gradient(past: Game, others: Array) -> Array:
-                return jax.grad(lambda own: past._deviation_rewards(own, others).sum())(own)
+                return jax.grad(lambda own: past.deviation_rewards(own, others).sum())(own)
 
             return mean_over_rounds(gradient)
 
-        best = _best_responses(field, game._sets, actions)
-        return (
-            t.astype(float) * (value(best) - value(jnp.asarray(game._sets.centre))) - tally.earned
-        )
+        best = _best_responses(field, game.sets, actions)
+        return t.astype(float) * (value(best) - value(jnp.asarray(game.sets.centre))) - tally.earned

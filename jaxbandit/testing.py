@@ -69,7 +69,7 @@ def _check_structure(learner: Learner, action_set: ActionSet) -> None:
         now = Round(jnp.ones(()), Stream(words, words[0]), jnp.ones(action_set.freedom, jnp.uint32))
         state = learner.init(player, jnp.asarray(player.action_set.centre, float))
         action, memo = learner.act(player, state, now)
-        reward = jnp.ones(learner._feedback_shape(action_set.dim))
+        reward = jnp.ones(learner.feedback_shape(action_set.dim))
         return state, action, learner.update(player, state, now, memo, reward)
 
     player = Player(action_set, action_set.freedom, **_CONSTANTS)
@@ -78,7 +78,7 @@ def _check_structure(learner: Learner, action_set: ActionSet) -> None:
         jax.make_jaxpr(functools.partial(one_round), return_shape=True)(learner, player)
         for _ in range(2)
     )
-    shape = learner._action_shape(action_set.dim)
+    shape = learner.action_shape(action_set.dim)
     _require(
         action.shape == shape, f"act must return an action of shape {shape}, not {action.shape}."
     )
@@ -98,7 +98,7 @@ def _tilted(tilt: Array, centre: Array, width: Array, actions: Array) -> Array:
 
 
 def _check_play(learner: Learner, action_sets: Sequence[ActionSet]) -> None:
-    sets = Custom(lambda x: x[:, 0], action_sets)._sets
+    sets = Custom(lambda x: x[:, 0], action_sets).sets
 
     def play(tilt: Array, key: Array) -> Any:
         rewards = jax.tree_util.Partial(_tilted, tilt, sets.centre, sets.width)

@@ -24,7 +24,7 @@ def heading(name: str, job: Job, notes: list[str]) -> dict[str, Any]:
         "players": players,
         "dim": dim,
         **{key: job.config[key] for key in ("rounds", "trials", "seed", "noise", "dtype")},
-        "online": job.instances[0].game._online,
+        "online": job.instances[0].game.online,
         "notes": notes,
         "learners": [],
         "interrupted": False,

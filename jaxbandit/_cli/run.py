@@ -17,7 +17,7 @@ from jaxbandit._cli.terminal import reading_notes, whole
 from jaxbandit._config.description import Description
 from jaxbandit._config.learners import LEARNERS, named
 from jaxbandit._simulate.failures import SimulationError
-from jaxbandit._simulate.job import _DEFAULT_TRIALS, Job
+from jaxbandit._simulate.job import DEFAULT_TRIALS, Job
 from jaxbandit._simulate.public import simulate
 from jaxbandit._simulate.result import Result
 from jaxbandit._sweep import memory, plan
@@ -103,7 +103,7 @@ def run(describe: Callable[[], tuple[str, Description]], options: RunOptions) ->
 
 
 def _game(description: Description, settings: Mapping[str, Any]) -> Any:
-    trials = whole_number("trials", settings.get("trials", _DEFAULT_TRIALS))
+    trials = whole_number("trials", settings.get("trials", DEFAULT_TRIALS))
     memory.check_draw(description.make_game, {}, trials, memory.installed())
     return plan.make(description.make_game, {}, trials, settings.get("seed", 0))
 

@@ -15,7 +15,7 @@ from jaxbandit._cli.terminal import PLAIN, plain_errors, whole
 from jaxbandit._config import python_file
 from jaxbandit._config.catalogue import ARGUMENTS, GAMES, Entry
 from jaxbandit._config.description import DEFAULTS, Description
-from jaxbandit._simulate.job import _DEFAULT_TRIALS
+from jaxbandit._simulate.job import DEFAULT_TRIALS
 
 _FILE_COMMAND = "FILE"
 # The loader's messages name its keyword arguments.
@@ -121,7 +121,7 @@ for _name, _entry in GAMES.items():
         _entry.summary,
         [_game_option(*pair) for pair in _entry.defaults.items()],
         functools.partial(_built_in, _name, _entry),
-        {**DEFAULTS, "trials": _DEFAULT_TRIALS, **_entry.options},
+        {**DEFAULTS, "trials": DEFAULT_TRIALS, **_entry.options},
     )
 _register(
     _FILE_COMMAND,

@@ -10,7 +10,7 @@ from jaxbandit._config.document import FLAG, NUMBER, TEXT, Section, Type
 from jaxbandit.datasets import _files, _numbers
 from jaxbandit.datasets._common import DataError, Options, logger, quoted
 from jaxbandit.datasets._layout import Column, Table, find_table
-from jaxbandit.datasets._load import _check_options
+from jaxbandit.datasets._load import check_options
 from jaxbandit.datasets._table import parse_columns, without_row_index
 
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
@@ -43,7 +43,7 @@ def resolve(section: Section, key: str, value: Any, ndim: int) -> Any:
     if not path.is_file():
         raise section.error(key, f"must be {ARRAY.description}, but there is no file {path}.")
     options = Options(None, None, None, *map(given.get, ("header", "decimal", "encoding")))
-    section.build(_check_options, options=options)
+    section.build(check_options, options=options)
     try:
         return _read(path, ndim, given.get("column"), options)
     except DataError as error:

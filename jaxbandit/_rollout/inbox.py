@@ -20,7 +20,7 @@ class Inbox(NamedTuple):
 
 
 def empty_inbox(delay: Delay, message: Any) -> Inbox:
-    slots = delay._longest + 1
+    slots = delay.longest + 1
     messages = jax.tree.map(lambda leaf: jnp.zeros((slots, *leaf.shape), leaf.dtype), message)
     return Inbox(messages, jnp.zeros(slots, jnp.int32))
 

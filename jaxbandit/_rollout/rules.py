@@ -7,13 +7,12 @@ import jax
 import numpy as np
 
 from jaxbandit._arrays import Array, is_traced, namespace, one_or_each, real_array
-from jaxbandit._pytree import Module, layout, static
+from jaxbandit._pytree import Module, layout, retraced, static
 from jaxbandit._user_functions import fingerprint, spec
-from jaxbandit.feedback import Delay, _Noise
+from jaxbandit.feedback import Delay, Noise
 from jaxbandit.games import Game
 from jaxbandit.learners import Learner, Player
-from jaxbandit.learners._schedules import retraced
-from jaxbandit.metrics import Regret, _Function, _Metric
+from jaxbandit.metrics import FunctionMetric, Metric, Regret
 from jaxbandit.sets._product import Product, positions_by_label
 
 # A failure is stored in 32 bits, as 4 × round + cause.
@@ -32,9 +31,9 @@ class Instance(NamedTuple):
 
     @classmethod
     def of(cls, game: Game, start: Any) -> Self:
-        game = game._retraced()
+        game = retraced(game)
         return cls(
-            game, checked_start(game._sets, start), game.beta, game.weights, game.reward_bound
+            game, checked_start(game.sets, start), game.beta, game.weights, game.reward_bound
         )
 
 
@@ -43,10 +42,10 @@ class Rules(Module):
 
     learners: tuple[Learner, ...]  # The distinct ones.
     assignment: tuple[int, ...] | None = static()  # Each player's index into them, if several.
-    noise: _Noise | None
+    noise: Noise | None
     delay: Delay | None
     update_probability: Array | None
-    metrics: dict[str, _Metric]
+    metrics: dict[str, Metric]
     horizon: Array | None
     reward_ceiling: Array | None  # The largest |reward| that any trial can see.
 
@@ -64,27 +63,27 @@ class Rules(Module):
     ) -> Self:
         game = instances[0].game
         players = game.shape[0]
-        if noise is not None and not isinstance(noise, _Noise):
+        if noise is not None and not isinstance(noise, Noise):
             raise TypeError(
                 f"noise must be like jaxbandit.feedback.Uniform(0.1), not {noise!r:.60}."
             )
         ceiling = None
         if instances[0].reward_bound is not None:
             bounds = [instance.reward_bound for instance in instances]
-            ceiling = namespace(bounds).stack(bounds).max() + (noise._ceiling if noise else 0)
+            ceiling = namespace(bounds).stack(bounds).max() + (noise.ceiling if noise else 0)
         rules = cls(
             *_distinct_learners(learner, players),
-            noise=noise and noise._checked(game.shape),
+            noise=noise and noise.checked(game.shape),
             delay=_checked_delay(delay, players),
             update_probability=_checked_probability(update_probability, players),
             metrics=_checked_metrics(metrics, game, rounds),
-            horizon=np.float64(rounds) if game._online else None,
+            horizon=np.float64(rounds) if game.online else None,
             reward_ceiling=ceiling,
         )
-        sets = game._sets
+        sets = game.sets
         for instance in instances:
             for each in rules.learners:
-                each._check(rules.player(instance, sets, 0))
+                each.check_player(rules.player(instance, sets, 0))
         return rules
 
     def teams(self, sets: Product) -> tuple[Product, list[Learner]]:
@@ -106,10 +105,10 @@ class Rules(Module):
             sets.freedom,
             instance.beta,
             weights[group.rows] if np.ndim(weights) else weights,
-            bound if bound is None or self.noise is None else bound + self.noise._sigma,
+            bound if bound is None or self.noise is None else bound + self.noise.sigma,
             self.horizon,
             self.reward_ceiling,
-            self.delay._longest if self.delay else 0,
+            self.delay.longest if self.delay else 0,
         )
 
 
@@ -125,7 +124,7 @@ def checked_start(sets: Product, start: Any) -> Array:
         start = namespace(start).broadcast_to(start, sets.shape)
     except ValueError:
         raise ValueError(f"start has shape {start.shape}; it must be {hint}.") from None
-    start = sets.join([group.action_set._tidied(group.take(start)) for group in sets.groups])
+    start = sets.join([group.action_set.tidied(group.take(start)) for group in sets.groups])
     if is_traced(start, sets):
         return start
     with jax.ensure_compile_time_eval():
@@ -196,24 +195,24 @@ def _checked_probability(probability: Any, players: int) -> Array | None:
     return probability
 
 
-def _checked_metrics(given: Any, game: Game, rounds: int) -> dict[str, _Metric]:
+def _checked_metrics(given: Any, game: Game, rounds: int) -> dict[str, Metric]:
     if given is None:
-        given = {"regret": Regret()} if game._online else {}
+        given = {"regret": Regret()} if game.online else {}
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
         raise TypeError(
             'metrics must map names to metrics, as in {"regret": jaxbandit.metrics.Regret()}, '
             f"but is {given!r:.60}."
         )
-    checked: dict[str, _Metric] = {}
+    checked: dict[str, Metric] = {}
     for name, metric in given.items():
         if name in ("trial", "round", "error"):
             raise ValueError(f"The name {name!r} is taken in results; give the metric another.")
         if isinstance(metric, type):
             raise TypeError(f"The metric {name!r} lacks its brackets: write {metric.__name__}().")
-        if not isinstance(metric, _Metric):
+        if not isinstance(metric, Metric):
             label = f"The metric {name!r}, a function of (game, actions),"
-            metric = _Function(
+            metric = FunctionMetric(
                 metric, fingerprint(label, metric, game, spec(*game.shape), returns=None)
             )
-        checked[name] = metric._sized(game, rounds)
+        checked[name] = metric.sized(game, rounds)
     return checked

@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 
 from jaxbandit._arrays import Array
-from jaxbandit._pytree import select
+from jaxbandit._pytree import replace, select
 from jaxbandit._random import Purpose, Stream, salts
 from jaxbandit._rollout.inbox import Inbox, deliver, empty_inbox, post
 from jaxbandit._rollout.rules import Instance, Rules
@@ -42,8 +42,9 @@ class Team(NamedTuple):
 
     def map(self, function: Callable[..., Any], *by_member: Any) -> Any:
         """Apply `function(player, salt, *one member's values)` to every member."""
-        axes = jax.tree.map(lambda _: None, self.player)._with(
-            action_set=self.player.action_set._player_axes(),
+        axes = replace(
+            jax.tree.map(lambda _: None, self.player),
+            action_set=self.player.action_set.player_axes(),
             weight=0 if np.ndim(self.player.weight) else None,
         )
         mapped = jax.vmap(function, (axes, 0, *[0] * len(by_member)))
@@ -55,7 +56,7 @@ class Trial:
 
     def __init__(self, rules: Rules, instance: Instance, words: Array) -> None:
         self.rules, self.instance, self.words = rules, instance, words
-        self.sets, learners = rules.teams(instance.game._sets)
+        self.sets, learners = rules.teams(instance.game.sets)
         positions = jnp.arange(self.sets.players * self.sets.dim, dtype=jnp.uint32)
         self.salts = salts(words, positions.reshape(self.sets.shape))
         self.teams = [
@@ -75,7 +76,7 @@ class Trial:
             for team, group in zip(self.teams, self.sets.groups, strict=True)
         )
         game = self.instance.game
-        return Carry(seats, start, {name: m._start(game) for name, m in self.rules.metrics.items()})
+        return Carry(seats, start, {name: m.start(game) for name, m in self.rules.metrics.items()})
 
     def _seat(self, learner: Learner, player: Player, salt: Array, start: Array) -> Seat:
         # Python numbers in a state are weakly typed, which would compile the run a second time.
@@ -83,7 +84,7 @@ class Trial:
         inbox = None
         if self.rules.delay:
             _, memo = learner.act(player, state, self._now(jnp.int32(1), salt))
-            reward = jnp.zeros(learner._feedback_shape(len(start)))
+            reward = jnp.zeros(learner.feedback_shape(len(start)))
             inbox = empty_inbox(self.rules.delay, (memo, reward))
         return Seat(state, inbox, no_failure())
 
@@ -95,7 +96,7 @@ class Trial:
 
     def play(self, t: Array, carry: Carry) -> Carry:
         """Round t: everyone acts, the game pays, everyone learns."""
-        rules, game, stream = self.rules, self.instance.game._at(t), self._stream(t)
+        rules, game, stream = self.rules, self.instance.game.at(t), self._stream(t)
         carry = carry._replace(teams=_arranged(carry.teams))
         moves = [
             self._act(team, seat, t) for team, seat in zip(self.teams, carry.teams, strict=True)
@@ -106,7 +107,7 @@ class Trial:
             actions = self.sets.join([queries[:, which] for queries, _ in moves])
             rewards = seen = game.rewards(actions)
             if rules.noise:
-                seen = rewards + rules.noise._draw(stream, purpose, self.salts[:, 0], actions)
+                seen = rewards + rules.noise.draw(stream, purpose, self.salts[:, 0], actions)
             return actions, rewards, seen
 
         played, rewards, seen = query(0, Purpose.NOISE)
@@ -114,13 +115,13 @@ class Trial:
         if "two_rewards" in wanted:
             feedback["two_rewards"] = jnp.stack([seen, query(-1, Purpose.SECOND_NOISE)[2]], axis=1)
         if "gradient" in wanted:
-            feedback["gradient"] = game._gradients(played)
+            feedback["gradient"] = game.gradients(played)
         listening = wait = None
         if rules.update_probability is not None:
             draw = stream.uniform(Purpose.UPDATE, self.salts[:, 0]).astype(float)
             listening = draw < 2 * rules.update_probability - 1
         if rules.delay:
-            wait = jnp.broadcast_to(rules.delay._draw(stream, self.salts[:, 0]), self.sets.players)
+            wait = jnp.broadcast_to(rules.delay.draw(stream, self.salts[:, 0]), self.sets.players)
 
         seats = []
         for team, seat, move in zip(self.teams, carry.teams, moves, strict=True):
@@ -131,7 +132,7 @@ class Trial:
                 )
             )
         tallies = {
-            name: metric._observe(carry.tallies[name], self.instance.game, played, rewards, t)
+            name: metric.observe(carry.tallies[name], self.instance.game, played, rewards, t)
             for name, metric in rules.metrics.items()
         }
         return Carry(_arranged(seats), jax.vmap(stored)(played), tallies)
@@ -142,7 +143,7 @@ class Trial:
         def act(player: Player, salt: Array, state: Any) -> tuple[Array, Any]:
             action, memo = team.learner.act(player, state, self._now(t, salt))
             dim = player.action_set.dim
-            expected = team.learner._action_shape(dim)
+            expected = team.learner.action_shape(dim)
             if jnp.shape(action) != expected:
                 raise ValueError(
                     f"{type(team.learner).__name__}.act must return an action of shape {expected}, "
@@ -170,7 +171,7 @@ class Trial:
                 inbox, state = None, update(seat.state, (memo, reward))
             if listening is not None:
                 state = select(listening, state, seat.state)
-            failure = failure_code(t, player, queries, reward, learner._decrement(state))
+            failure = failure_code(t, player, queries, reward, learner.prox_decrement(state))
             # Added, since choosing the old value compiles to a masked store, which is slow.
             return Seat(state, inbox, seat.failure + jnp.where(seat.failure == 0, failure, 0))
 
@@ -192,7 +193,7 @@ class Trial:
 
         def record(carry: Carry, t: Array) -> Any:
             metrics = {
-                name: metric._measure(carry.tallies[name], self.instance.game, carry.played, t)
+                name: metric.measure(carry.tallies[name], self.instance.game, carry.played, t)
                 for name, metric in self.rules.metrics.items()
             }
             return metrics, extra(carry.played)
@@ -211,7 +212,7 @@ class Trial:
         decrements = [
             decrement.max()
             for team, seat in zip(self.teams, carry.teams, strict=True)
-            if (decrement := team.learner._decrement(seat.state)) is not None
+            if (decrement := team.learner.prox_decrement(seat.state)) is not None
         ]
         return Verdict.of(failures, decrements)
 

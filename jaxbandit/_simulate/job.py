@@ -13,7 +13,7 @@ from jaxbandit._solve.equilibrium import EquilibriumError, equilibrium
 from jaxbandit.games import Batch, Game
 from jaxbandit.learners import Learner
 
-_DEFAULT_TRIALS = 10
+DEFAULT_TRIALS = 10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Job:
             )
         rounds, dtype = whole_number("rounds", rounds, most=MOST_ROUNDS), float_dtype(dtype)
         games = list(game) if isinstance(game, Batch) else [game]
-        usual = len(games) if isinstance(game, Batch) else _DEFAULT_TRIALS
+        usual = len(games) if isinstance(game, Batch) else DEFAULT_TRIALS
         trials = usual if trials is None else whole_number("trials", trials)
         if isinstance(game, Batch) and trials != usual:
             raise ValueError(
@@ -121,7 +121,7 @@ class Job:
 
 
 def _check_single_precision(instance: Instance) -> None:
-    sets = instance.game._sets
+    sets = instance.game.sets
     if (abs(sets.centre) * np.finfo(np.float32).eps * 64 > sets.width).any():
         raise ValueError(
             "An action set is too narrow for its distance from 0 to be held in float32. "

@@ -20,7 +20,7 @@ from jaxbandit.games import Batch
 _CPU_BATCH = 16384
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -46,7 +46,7 @@ class Placement:
         if shard not in (choices := ("trials", "players")):
             raise ValueError(f"shard cannot be {shard!r}. {suggestion(str(shard), choices)}")
         game, trials = job.instances[0].game, len(job.trials)
-        if shard == "players" and not (game._aggregative and job.rules.assignment is None):
+        if shard == "players" and not (game.splits_by_player and job.rules.assignment is None):
             raise ValueError(
                 "shard='players' works for Cournot and Kelly games with one learner for all. "
                 "Use shard='trials'."
@@ -58,12 +58,12 @@ class Placement:
                 size = math.ceil(trials / mesh.size) * mesh.size
         elif self.devices[0].platform == "cpu":
             # XLA runs a small scan on one core, and the CPU device count cannot be changed here.
-            self.threads = min(_cores(), trials)
+            self.threads = min(cores(), trials)
             size = _batch_size(math.ceil(trials / self.threads), math.prod(game.shape))
             count = math.ceil(trials / size)
         self.batches = np.minimum(np.arange(count * size), trials - 1).reshape(count, size)
         coordinates = size * math.prod(game.shape)
-        cores_busy = self.threads == _cores() or coordinates <= _CPU_BATCH
+        cores_busy = self.threads == cores() or coordinates <= _CPU_BATCH
         tuning = Tuning()
         if mesh is None and self.devices[0].platform == "cpu":
             tuning = Tuning.for_cpu(job.dtype, cores_busy)

@@ -1,7 +1,8 @@
 """What a simulation returns."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from jaxbandit._solve.equilibrium import EquilibriumError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ALWAYS = ("actions", "rounds", "decrement")
+_OPTIONAL = ("error", "start_error", "equilibrium", "played")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,6 +40,18 @@ class Result:
     _start_error: np.ndarray | None = None
     _equilibrium: np.ndarray | None = None
     _played: np.ndarray | None = None
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], **rest: Any) -> Self:
+        """Undo `arrays`, given the other fields."""
+        always = {name: arrays[name] for name in _ALWAYS}
+        return cls(**always, **{f"_{name}": arrays.get(name) for name in _OPTIONAL}, **rest)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Every array but the metrics, by name. `equilibrium` has one entry for each game."""
+        optional = {name: getattr(self, f"_{name}") for name in _OPTIONAL}
+        held = {name: values for name, values in optional.items() if values is not None}
+        return {name: getattr(self, name) for name in _ALWAYS} | held
 
     def _against_equilibrium(self, values: np.ndarray | None) -> np.ndarray:
         if values is None:

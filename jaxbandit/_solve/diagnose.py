@@ -75,7 +75,7 @@ def diagnose(game: Game, samples: int = 200) -> Diagnosis:
     """
     if not isinstance(game, Game):
         raise TypeError(f"diagnose takes one game (of a batch, take batch[0]), not {game!r:.60}.")
-    samples, sets = whole_number("samples", samples), game._sets
+    samples, sets = whole_number("samples", samples), game.sets
     if sets.freedom > _MOST_DIMENSIONS:
         raise ValueError(
             f"diagnose forms dense Jacobians, so it takes up to {_MOST_DIMENSIONS} dimensions, but "
@@ -132,7 +132,7 @@ def _checked_probe(game: Game, free: np.ndarray, index: int) -> tuple[np.ndarray
 
 def _sample(game: Game, index: Array) -> Array:
     """Point 0 is the centre. The rest lie at three depths, the last in the sets' corners."""
-    sets = game._sets
+    sets = game.sets
     normal = fixed_normals(index, sets.shape)
     # A common push makes "everyone high" and "everyone low" likely, however many play.
     normal += 3 * fixed_normals(index + 2**30, (1, 1)) * (index % 2)
@@ -147,19 +147,17 @@ def _along_sets(game: Game, free: Array, z: Array) -> Array:
     def tangent(action_set: ActionSet, own: Array) -> Array:
         return action_set.tangent(own[: action_set.freedom])
 
-    return game._sets.map(
-        tangent, jnp.zeros(game.shape).ravel().at[free].set(z).reshape(game.shape)
-    )
+    return game.sets.map(tangent, jnp.zeros(game.shape).ravel().at[free].set(z).reshape(game.shape))
 
 
 @jax.jit
 def _probe(game: Game, free: Array, index: Array) -> tuple[Array, Array, Array]:
     x, zero = _sample(game, index), jnp.zeros(len(free))
-    game = game._at(1 + index * 617 % _ROUNDS_OF_A_SEQUENCE)
+    game = game.at(1 + index * 617 % _ROUNDS_OF_A_SEQUENCE)
 
     def field(z: Array) -> Array:
         shift, to_basis = jax.vjp(lambda z: _along_sets(game, free, z), z)
-        return to_basis(game._gradients(x + shift))[0]
+        return to_basis(game.gradients(x + shift))[0]
 
     def column(tangent: Array) -> Array:
         return jax.jvp(field, (zero,), (tangent,))[1]
@@ -170,7 +168,7 @@ def _probe(game: Game, free: Array, index: Array) -> tuple[Array, Array, Array]:
 @jax.jit
 def _pair(game: Game, free: Array, index: Array, direction: Array) -> tuple[Array, Array]:
     """Two feasible profiles near a sample, as far apart along `direction` as is safely local."""
-    sets, x, shift = game._sets, _sample(game, index), _along_sets(game, free, direction)
+    sets, x, shift = game.sets, _sample(game, index), _along_sets(game, free, direction)
     lengths = 1e-4 * jnp.linalg.norm(sets.width) * 0.5 ** jnp.arange(40.0)
     fits = jax.vmap(lambda length: sets.contains(x + length * shift).all())(lengths)
     return x, x + lengths[fits.argmax()] * shift

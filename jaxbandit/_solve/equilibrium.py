@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array
-from jaxbandit._pytree import cast
+from jaxbandit._pytree import cast, retraced
 from jaxbandit._solve.extragradient import Iterate, extragradient, fixed_normals, natural_steps
 from jaxbandit.games import Batch, Game
 
@@ -56,12 +56,12 @@ def equilibrium(game: Game | Batch) -> Equilibrium:
         )
     if not isinstance(game, Game):
         raise TypeError(f"game must be a game from jaxbandit.games, but is {game!r:.60}.")
-    if game._online:
+    if game.online:
         raise EquilibriumError(
             "The rewards change by round, so there is no equilibrium. Look at the regret instead."
         )
-    game = cast(game._retraced(), np.float64)
-    if formula := game._closed_form():
+    game = cast(retraced(game), np.float64)
+    if formula := game.closed_form():
         actions, residual = formula[0], formula[1] / (1 + np.linalg.norm(formula[0]))
         if residual <= _ACCURACY / 100:
             return Equilibrium(actions, float(residual), "closed form")
@@ -79,19 +79,19 @@ def _for_instance(index: int, game: Game) -> Equilibrium:
 @jax.jit
 def _block(game: Game, x: Array, step: Array, scale: Array, count: Array) -> tuple[Array, ...]:
     """Take `count` steps. Also returns the residual there, and each player's natural step."""
-    sets = game._sets
+    sets = game.sets
 
     def advance(_: Array, iterate: Iterate) -> Iterate:
-        return extragradient(lambda x: scale * game._gradients(x), sets, iterate)
+        return extragradient(lambda x: scale * game.gradients(x), sets, iterate)
 
     x, step, _ = jax.lax.fori_loop(0, count, advance, Iterate(sets.project(x), step, step))
-    steps = natural_steps(game._gradients, sets, x)
-    residual = jnp.linalg.norm(sets.project(x + steps * game._gradients(sets.confine(x))) - x)
+    steps = natural_steps(game.gradients, sets, x)
+    residual = jnp.linalg.norm(sets.project(x + steps * game.gradients(sets.confine(x))) - x)
     return x, step, residual, steps
 
 
 def _solve(game: Game) -> Equilibrium:
-    sets = game._sets
+    sets = game.sets
     centre, unit = np.array(sets.centre), min(1.0, float(np.linalg.norm(sets.width)))
     weights = np.broadcast_to(game.weights, sets.players)[:, None]
     resident = jax.device_put(game)
@@ -132,7 +132,7 @@ def _is_certified(residual: float, error_estimate: float) -> bool:
 
 def _check_no_other(game: Game, block: _Block, actions: np.ndarray, unit: float) -> None:
     """Solve again from two opposite sides. The distance to one of several equilibria misleads."""
-    sets = jax.device_get(game)._sets
+    sets = jax.device_get(game).sets
     reach = 0.45 * sets.width * np.linspace(1, 0.7, actions.size).reshape(actions.shape)
     for start in (sets.centre + reach, sets.centre - reach):
         other, *accuracy = _iterate(block, start, unit)
@@ -191,13 +191,13 @@ def _extrapolate(recent: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
 @jax.jit
 def _gains(game: Game, actions: Array) -> tuple[Array, Array]:
     """Each player's reward, and its gains from sampled deviations near and far."""
-    sets = game._sets
+    sets = game.sets
     actions = sets.confine(actions)
 
     def reward(index: Array) -> Array:
         far = sets.scatter(fixed_normals(index, sets.shape))
         share = jnp.where(index == 0, 0, jnp.array([1, 0.1, 0.01])[index % 3])
-        return game._deviation_rewards(actions + share * (far - actions), actions)
+        return game.deviation_rewards(actions + share * (far - actions), actions)
 
     rewards = jax.lax.map(reward, jnp.arange(1 + _DEVIATIONS))
     return rewards[0], rewards[1:] - rewards[0]

@@ -1,12 +1,11 @@
 """Sets and learners as plain values, so that a stored agent can rebuild them without pickle."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 
 from jaxbandit import learners, sets
-from jaxbandit._pytree import Module
+from jaxbandit._pytree import Module, arguments
 
 _BUILT_IN = {name: getattr(module, name) for module in (sets, learners) for name in module.__all__}
 
@@ -15,8 +14,7 @@ def describe(value: Any) -> Any:
     """A built-in object's constructor arguments. Anything else is only marked as code."""
     name = type(value).__name__
     if isinstance(value, Module) and _BUILT_IN.get(name) is type(value):
-        arguments = [field.name for field in dataclasses.fields(value) if field.init]
-        return {"kind": name, **{key: describe(getattr(value, key)) for key in arguments}}
+        return {"kind": name, **{field.name: describe(own) for field, own in arguments(value)}}
     if value is None or isinstance(value, np.ndarray | np.generic | int | float):
         return np.asarray(value).tolist()
     return "code"
@@ -28,5 +26,5 @@ def build(description: Any) -> Any:
         raise LookupError
     if not isinstance(description, dict):
         return description
-    arguments = {key: build(value) for key, value in description.items() if key != "kind"}
-    return _BUILT_IN[description["kind"]](**arguments)
+    given = {key: build(value) for key, value in description.items() if key != "kind"}
+    return _BUILT_IN[description["kind"]](**given)

@@ -1,20 +1,14 @@
 """Stored results."""
 
-from typing import Any
-
 from jaxbandit._simulate.result import Result
 from jaxbandit._storage.archive import PathLike, read_archive, write_archive
-
-_RESULT_ARRAYS = ("actions", "rounds", "decrement")
-_OPTIONAL_ARRAYS = ("error", "start_error", "equilibrium", "played")
 
 
 def save(result: Result, path: PathLike) -> None:
     """Write a result, with its configuration and the library versions, as an `.npz` archive."""
     if not isinstance(result, Result):
         raise TypeError(f"Call save(result, path); the first argument is {result!r:.60}.")
-    arrays = {name: getattr(result, name) for name in _RESULT_ARRAYS}
-    arrays |= {n: x for n in _OPTIONAL_ARRAYS if (x := getattr(result, f"_{n}")) is not None}
+    arrays = result.arrays()
     # Numbered, because a metric's name may be anything.
     arrays |= {f"metrics/{index}": x for index, x in enumerate(result.metrics.values())}
     header = {
@@ -29,10 +23,8 @@ def save(result: Result, path: PathLike) -> None:
 def load(path: PathLike) -> Result:
     """Read a result that `save` or a sweep wrote. `config["versions"]` says what made it."""
     header, arrays = read_archive(path, "result")
-    fields: dict[str, Any] = {name: arrays[name] for name in _RESULT_ARRAYS}
-    fields |= {f"_{name}": arrays.get(name) for name in _OPTIONAL_ARRAYS}
-    return Result(
-        **fields,
+    return Result.from_arrays(
+        arrays,
         metrics={name: arrays[f"metrics/{index}"] for index, name in enumerate(header["metrics"])},
         config={"versions": header["versions"], **header["config"]},
         interrupted=header["interrupted"],

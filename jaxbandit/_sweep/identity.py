@@ -5,7 +5,6 @@ may add fields. Functions are described by their values at fixed points, and arr
 that allow for rounding. Stored sweeps depend on these names and formulas.
 """
 
-import dataclasses
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,13 +12,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxbandit._pytree import Module
+from jaxbandit._pytree import Module, arguments
 from jaxbandit._simulate.job import Job
 from jaxbandit._sweep import probes
 from jaxbandit.games import Game, Logistic
 from jaxbandit.games._custom import UserGame
-from jaxbandit.learners import GradientPlay, _schedules
-from jaxbandit.metrics import _Function
+from jaxbandit.learners import GradientPlay
+from jaxbandit.learners._schedules import FunctionSchedule
+from jaxbandit.metrics import FunctionMetric
 
 Facts = dict[str, Any]
 
@@ -49,7 +49,7 @@ def describe(job: Job) -> Facts:
         for name, metric in rules.metrics.items():
             facts[f"metrics.{name}"] = (
                 _checksum(probes.metric(metric, first.game), _FUNCTION_ROUNDING)
-                if isinstance(metric, _Function)
+                if isinstance(metric, FunctionMetric)
                 else type(metric).__name__
             )
         if hasattr(rules.noise, "function"):
@@ -98,7 +98,7 @@ def _game_facts(game: Game) -> Iterator[tuple[str, Any]]:
         yield "game.data", _checksum(probes.margins(game))
     elif isinstance(game, UserGame) or _is_users(game):
         profiles, rewards = probes.rewards(game)
-        kinds = {type(group.action_set).__name__ for group in game._sets.groups}
+        kinds = {type(group.action_set).__name__ for group in game.sets.groups}
         yield "game.action_set", ", ".join(sorted(kinds))
         yield "game.action_set's extent", _checksum(profiles, _FUNCTION_ROUNDING)
         yield "game.rewards", _checksum(rewards, _FUNCTION_ROUNDING)
@@ -107,14 +107,13 @@ def _game_facts(game: Game) -> Iterator[tuple[str, Any]]:
 
 
 def _facts(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, _schedules._Function):
+    if isinstance(value, FunctionSchedule):
         yield name, _checksum(probes.schedule(value), _FUNCTION_ROUNDING)
     elif isinstance(value, Module):
         yield name, type(value).__name__
-        for field in dataclasses.fields(value):
-            own = getattr(value, field.name)
+        for field, own in arguments(value):
             is_default = np.isscalar(field.default) and np.array_equal(own, field.default)
-            if not field.name.startswith("_") and field.name != "function" and not is_default:
+            if field.name != "function" and not is_default:
                 yield from _facts(f"{name}.{field.name}", own)
     elif isinstance(value, bool | str | int):
         yield name, value

@@ -18,7 +18,7 @@ from jaxbandit import games
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Trial
 from jaxbandit._simulate.job import Job
-from jaxbandit._simulate.placement import _cores
+from jaxbandit._simulate.placement import cores
 
 _UNITS = {"B": 1, "kB": 10**3, "MB": 10**6, "GB": 10**9, "TB": 10**12}
 _WHEN_UNKNOWN = 8 * 10**9
@@ -100,7 +100,7 @@ def estimate(job: Job, trials: int) -> tuple[int, int]:
     held = trials * (own + 2 * (profile + records)) + working
     each = _STATE_COPIES * state + own + records
     if jax.default_backend() == "cpu":
-        return held + (min(trials, _cores()) - 1) * working, each
+        return held + (min(trials, cores()) - 1) * working, each
     return held, each + working
 
 
@@ -117,7 +117,7 @@ def trials_at_once(job: Job, trials: int, limit: float) -> int:
 def _one_trial(rules: Rules, instance: Instance) -> tuple[Any, Any]:
     carry = Trial(rules, instance, jnp.zeros(4, jnp.uint32)).start()
     return carry, [
-        metric._measure(carry.tallies[name], instance.game, carry.played, jnp.int32(1))
+        metric.measure(carry.tallies[name], instance.game, carry.played, jnp.int32(1))
         for name, metric in rules.metrics.items()
     ]
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from jaxbandit._arrays import suggestion, whole_number
-from jaxbandit._simulate.job import _DEFAULT_TRIALS, Job
+from jaxbandit._simulate.job import DEFAULT_TRIALS, Job
 from jaxbandit._sweep import identity, memory
 from jaxbandit._sweep.table import COLUMNS
 from jaxbandit.games import Batch
@@ -80,7 +80,7 @@ class Plan:
         self.learners = list(learners)
         cells = (dict(zip(axes, cell, strict=True)) for cell in itertools.product(*axes.values()))
         self.tasks = [
-            Task(number, cell, learner, self._trials or _DEFAULT_TRIALS)
+            Task(number, cell, learner, self._trials or DEFAULT_TRIALS)
             for number, (cell, learner) in enumerate(itertools.product(cells, learners))
         ]
         errors = [self._attempt(self._size, task) for task in self.tasks]

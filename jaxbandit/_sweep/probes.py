@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array
+from jaxbandit._pytree import replace
 from jaxbandit._random import trial_words
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Carry, Trial
@@ -25,7 +26,7 @@ def weights(count: int) -> np.ndarray:
 
 def _profile(game: Game, index: Array) -> Array:
     """A profile between the centre and the boundary."""
-    sets = game._sets
+    sets = game.sets
     phases = jnp.arange(1.0, 1 + sets.players * sets.dim).reshape(sets.shape)
     edge = sets.project(sets.centre + sets.width * jnp.sin(phases * (index + 1) + index**2))
     return sets.centre + (index + 1) / (_POINTS + 1) * (edge - sets.centre)
@@ -48,12 +49,12 @@ def _at_points(game: Game, function: Any) -> Any:
 @jax.jit
 def rewards(game: Game) -> tuple[Array, Array]:
     """The points and their rewards, in rounds from 1 to about a million."""
-    return _at_points(game, lambda x, index: (x, game._at(1 + index**4).rewards(x)))
+    return _at_points(game, lambda x, index: (x, game.at(1 + index**4).rewards(x)))
 
 
 @jax.jit
 def metric(function: Any, game: Game) -> Array:
-    return _at_points(game, lambda x, index: function._measure(None, game, x, index + 1))
+    return _at_points(game, lambda x, index: function.measure(None, game, x, index + 1))
 
 
 @jax.jit
@@ -76,7 +77,7 @@ def _for_each(function: Any, values: Array) -> Array:
 def margins(game: Logistic) -> Array:
     """Sorted, because the order in which rows are held is not part of the game."""
     point = weights(game.features)
-    return np.sort(np.concatenate([_margins(block, point) for block in game._blocks]))
+    return np.sort(np.concatenate([_margins(block, point) for block in game.blocks]))
 
 
 @jax.jit
@@ -87,7 +88,7 @@ def _margins(block: Any, point: Array) -> Array:
 @jax.jit
 def play(rules: Rules, instance: Instance) -> Array:
     """The first actions of learners whose code or optimiser is the user's."""
-    trial = Trial(rules._with(metrics={}), instance, jnp.asarray(trial_words(0, 0)))
+    trial = Trial(replace(rules, metrics={}), instance, jnp.asarray(trial_words(0, 0)))
 
     def one(carry: Carry, t: Array) -> tuple[Carry, Array]:
         carry = trial.play(t, carry)

@@ -153,14 +153,15 @@ def _joined(parts: list[Result], instance_per_trial: bool) -> Result:
     if len(parts) == 1:
         return parts[0]
 
-    def join(name: str) -> Any:
-        arrays = [getattr(part, name) for part in parts]
-        return None if any(array is None for array in arrays) else np.concatenate(arrays)
-
-    by_trial = ["actions", "decrement", "_error", "_start_error", "_played"]
-    return dataclasses.replace(
-        parts[0],
-        **{name: join(name) for name in by_trial + ["_equilibrium"] * instance_per_trial},
+    each = [part.arrays() for part in parts]
+    shared = {"rounds"} if instance_per_trial else {"rounds", "equilibrium"}
+    return Result.from_arrays(
+        {
+            name: first if name in shared else np.concatenate([arrays[name] for arrays in each])
+            for name, first in each[0].items()
+            if all(name in arrays for arrays in each)
+        },
+        config=parts[0].config,
         metrics={n: np.concatenate([part.metrics[n] for part in parts]) for n in parts[0].metrics},
         error_missing=next((part.error_missing for part in parts if part.error_missing), None),
     )

@@ -59,7 +59,7 @@ def load(
     from ._matrix import to_samples
 
     options = Options(n_features, zero_based, label_column, header, decimal, encoding)
-    _check_options(options)
+    check_options(options)
     name = "breast cancer set" if path is None else os.fspath(path)
     try:
         parsed = _breast_cancer() if path is None else _read(Path(path).expanduser(), options)
@@ -74,7 +74,7 @@ def load(
     return samples, labels
 
 
-def _check_options(options: Options) -> None:
+def check_options(options: Options) -> None:
     width = options.n_features
     if width is not None and not (_is_integer(width) and 1 <= width <= MAX_FEATURES):
         raise ValueError(f"n_features must be an integer from 1 to {MAX_FEATURES:,}, not {width!r}")

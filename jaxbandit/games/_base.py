@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -30,19 +30,23 @@ class Game(Module, abc.ABC):
 
     The game is (β, λ)-strongly monotone if Σ λ_i ⟨x'_i − x_i, v_i(x') − v_i(x)⟩ ≤ −β ‖x' − x‖²,
     where v_i is the gradient of player i's reward in its own action.
+
+    The runner, the solvers and the metrics use the members below and no others. A new kind of game
+    needs `sets` and `rewards`, and overrides the rest where it knows better.
     """
 
     # Whether the rewards change by round.
-    _online: ClassVar[bool] = False
+    online: ClassVar[bool] = False
     # Whether a player's gain from deviating is affine in the others' actions. Regret then needs
     # only their mean, not their history.
-    _affine_in_others: ClassVar[bool] = False
+    affine_in_others: ClassVar[bool] = False
     # Whether rewards need the others only through one sum, so that players can be sharded.
-    _aggregative: ClassVar[bool] = False
+    splits_by_player: ClassVar[bool] = False
 
     @property
     @abc.abstractmethod
-    def _sets(self) -> Product: ...
+    def sets(self) -> Product:
+        """Every player's set: `sets[i]` is player i's."""
 
     @abc.abstractmethod
     def rewards(self, actions: Array) -> Array:
@@ -51,7 +55,7 @@ class Game(Module, abc.ABC):
     @property
     def shape(self) -> tuple[int, int]:
         """(players, dim). Where dimensions differ, dim is the largest and the rest is zeros."""
-        return self._sets.shape
+        return self.sets.shape
 
     @property
     def beta(self) -> Array | None:
@@ -68,23 +72,19 @@ class Game(Module, abc.ABC):
         """L, at least |u_i(x)| for every player and profile, or None if it is not known."""
         return None
 
-    def _retraced(self) -> Self:
-        """The game, identified by what its function computes now: its globals may have changed."""
-        return self
-
-    def _at(self, t: Array) -> "Game":
+    def at(self, t: Array) -> "Game":
         """The game played in round t."""
         return self
 
-    def _mean_until(self, t: Array) -> "Game":
-        """The game whose rewards are the mean over rounds 1 to t, if `_affine_in_others`."""
+    def mean_until(self, t: Array) -> "Game":
+        """The game whose rewards are the mean over rounds 1 to t, if `affine_in_others`."""
         return self
 
-    def _closed_form(self) -> tuple[np.ndarray, float] | None:
+    def closed_form(self) -> tuple[np.ndarray, float] | None:
         """The equilibrium and the size of its best-response residual, where a formula applies."""
         return None
 
-    def _deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Array, actions: Array) -> Array:
         """Each player's reward if it alone moved from its row of `actions` to its row of `own`."""
 
         def alone(player: Array) -> Array:
@@ -93,9 +93,13 @@ class Game(Module, abc.ABC):
         players = jnp.arange(len(actions))
         return jax.lax.map(jax.checkpoint(alone), players, batch_size=_PLAYERS_AT_ONCE)
 
-    def _gradients(self, actions: Array) -> Array:
+    def gradients(self, actions: Array) -> Array:
         """Every v_i, as a profile."""
-        return jax.grad(lambda own: self._deviation_rewards(own, actions).sum())(actions)
+
+        def at(x: Array) -> Array:
+            return jax.grad(lambda own: self.deviation_rewards(own, x).sum())(x)
+
+        return evaluate(at, actions)
 
 
 class CommonInterest(Game):
@@ -107,5 +111,5 @@ class CommonInterest(Game):
     def rewards(self, actions: Array) -> Array:
         return evaluate(lambda x: jnp.full(len(x), self._shared_reward(x)), actions)
 
-    def _gradients(self, actions: Array) -> Array:
-        return jax.grad(lambda x: jnp.asarray(self._shared_reward(x), x.dtype))(actions)
+    def gradients(self, actions: Array) -> Array:
+        return evaluate(jax.grad(lambda x: jnp.asarray(self._shared_reward(x), x.dtype)), actions)

@@ -36,8 +36,8 @@ class Cournot(Game):
     costs: Array
     capacity: Array = 1.0
 
-    _affine_in_others = True
-    _aggregative = True
+    affine_in_others = True
+    splits_by_player = True
 
     def __post_init__(self) -> None:
         hint = "(players,), one cost a firm (for one instance a trial, use games.Batch)"
@@ -65,7 +65,7 @@ class Cournot(Game):
         return draw(lambda rng: cls(a, b, rng.random(players), capacity), trials, seed)
 
     @property
-    def _sets(self) -> Product:
+    def sets(self) -> Product:
         return Product.of(Box(0, self.capacity[..., None]), len(self.costs))
 
     @property
@@ -82,11 +82,11 @@ class Cournot(Game):
     def rewards(self, actions: Array) -> Array:
         return actions[:, 0] * (self.a - self.b * actions.sum() - self.costs)
 
-    def _deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Array, actions: Array) -> Array:
         supply = actions.sum() - actions[:, 0] + own[:, 0]
         return own[:, 0] * (self.a - self.b * supply - self.costs)
 
-    def _closed_form(self) -> tuple[np.ndarray, float]:
+    def closed_form(self) -> tuple[np.ndarray, float]:
         # Given the total X, firm i makes clip((a − c_i) / b − X); the total must reproduce itself.
         appetite = (self.a - self.costs) / self.b
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 from jaxbandit._arrays import Array, one_or_each, positive_number, real_array
-from jaxbandit._pytree import static
+from jaxbandit._pytree import replace, static
 from jaxbandit._user_functions import call, fingerprint, spec
 from jaxbandit.games._base import CommonInterest, Game, evaluate
 from jaxbandit.sets import ActionSet
@@ -29,7 +29,7 @@ class UserGame(Game):
         """Check the user's function, and hash what it computes."""
 
     def _retraced(self) -> Self:
-        return self._with(_program=self._fingerprint())
+        return replace(self, _program=self._fingerprint())
 
     def _declare(self, function: Any, product: Product, beta: Any, reward_bound: Any) -> None:
         self._set(function=function, _product=product, beta=None, reward_bound=None)
@@ -40,7 +40,7 @@ class UserGame(Game):
             self._set(reward_bound=positive_number("reward_bound", reward_bound))
 
     @property
-    def _sets(self) -> Product:
+    def sets(self) -> Product:
         return self._product
 
 

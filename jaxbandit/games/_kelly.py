@@ -42,7 +42,7 @@ class Kelly(Game):
     entry: Array
     budget: Array = 1.0
 
-    _aggregative = True
+    splits_by_player = True
 
     def __post_init__(self) -> None:
         gains = real_array("gains", self.gains, [1], "(players,)", "positive")
@@ -77,7 +77,7 @@ class Kelly(Game):
         return draw(make, trials, seed)
 
     @property
-    def _sets(self) -> Product:
+    def sets(self) -> Product:
         return Product.of(Budget(self.budget, len(self.supply)), len(self.gains))
 
     @property
@@ -104,10 +104,10 @@ class Kelly(Game):
     def rewards(self, actions: Array) -> Array:
         return self._reward_at(actions, actions.sum(axis=0))
 
-    def _deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Array, actions: Array) -> Array:
         return self._reward_at(own, actions.sum(axis=0) - actions + own)
 
-    def _closed_form(self) -> tuple[np.ndarray, float] | None:
+    def closed_form(self) -> tuple[np.ndarray, float] | None:
         # With W = d + Σx on a resource, bidder i bids W · max(0, 1 − c_i W / q). Its cost of money
         # c_i is 1 / g_i, or more if its budget binds. Solve for W and for c in turn.
         if len(self.gains) == 1 and not self.entry.all():

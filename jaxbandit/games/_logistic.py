@@ -115,7 +115,12 @@ class Logistic(CommonInterest):
         )
 
     @property
-    def _sets(self) -> Product:
+    def blocks(self) -> tuple[_Rows, ...]:
+        """The samples times their labels, in blocks of like rows."""
+        return self._blocks
+
+    @property
+    def sets(self) -> Product:
         return Product.of(Box(-self.radius, self.radius), self.features)
 
     @property

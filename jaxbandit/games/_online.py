@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import Array, namespace, one_or_each, whole_number
+from jaxbandit._pytree import replace
 from jaxbandit._user_functions import call, fingerprint, spec
 from jaxbandit.games._base import Game, evaluate
 from jaxbandit.games._batch import draw
@@ -33,7 +34,7 @@ class Online(UserGame):
     function: Any = None
     _round: Array = None
 
-    _online = True
+    online = True
 
     def __init__(
         self,
@@ -49,14 +50,14 @@ class Online(UserGame):
     def _fingerprint(self) -> str:
         return fingerprint("reward", self.function, spec(self.shape[1]), np.int64(1), returns=())
 
-    def _at(self, t: Array) -> Self:
-        return self._with(_round=t.astype(int))
+    def at(self, t: Array) -> Self:
+        return replace(self, _round=t.astype(int))
 
     def rewards(self, actions: Array) -> Array:
         """The reward of round 1."""
         return evaluate(lambda x: call(self.function, x[0], self._round), actions)[None]
 
-    def _deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Array, actions: Array) -> Array:
         return self.rewards(own)
 
 
@@ -78,8 +79,8 @@ class OnlinePricing(Game):
     max_price: Array = 10.0
     season_length: Array = 1
 
-    _online = True
-    _affine_in_others = True
+    online = True
+    affine_in_others = True
 
     def __post_init__(self) -> None:
         hint = "(seasons, products, products)"
@@ -115,7 +116,7 @@ class OnlinePricing(Game):
         return draw(make, trials, seed)
 
     @property
-    def _sets(self) -> Product:
+    def sets(self) -> Product:
         return Product.of(Box(0, self.max_price), 1)
 
     @property
@@ -126,18 +127,19 @@ class OnlinePricing(Game):
     def reward_bound(self) -> Array:
         return revenue_bounds(self.slopes, self.intercepts, self.max_price).sum(axis=-1).max()
 
-    def _at(self, t: Array) -> Self:
+    def at(self, t: Array) -> Self:
         season = (t - 1) // self.season_length % len(self.slopes)
         slopes, intercepts = jnp.asarray(self.slopes), jnp.asarray(self.intercepts)
-        return self._with(slopes=slopes[season, None], intercepts=intercepts[season, None])
+        return replace(self, slopes=slopes[season, None], intercepts=intercepts[season, None])
 
-    def _mean_until(self, t: Array) -> Self:
+    def mean_until(self, t: Array) -> Self:
         seasons = jnp.arange(len(self.slopes), dtype=t.dtype)
         finished, extra = jnp.divmod(t, self.season_length)
         cycles, present = jnp.divmod(finished, len(seasons))
         rounds = (cycles + (seasons < present)) * self.season_length + extra * (seasons == present)
         share = rounds.astype(self.slopes.dtype) / t.astype(self.slopes.dtype)
-        return self._with(
+        return replace(
+            self,
             slopes=jnp.tensordot(share, self.slopes, 1)[None],
             intercepts=(share @ self.intercepts)[None],
         )
@@ -147,5 +149,5 @@ class OnlinePricing(Game):
         prices = actions[0]
         return (prices * (self.slopes[0] @ prices + self.intercepts[0])).sum()[None]
 
-    def _deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Array, actions: Array) -> Array:
         return self.rewards(own)

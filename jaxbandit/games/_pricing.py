@@ -58,7 +58,7 @@ class Pricing(Game):
     intercepts: Array
     max_price: Array = 10.0
 
-    _affine_in_others = True
+    affine_in_others = True
 
     def __post_init__(self) -> None:
         slopes, intercepts = check_demand(self.slopes, self.intercepts, 2, "(players, players)")
@@ -74,7 +74,7 @@ class Pricing(Game):
         return draw(lambda rng: cls(*random_demand(rng, players), max_price), trials, seed)
 
     @property
-    def _sets(self) -> Product:
+    def sets(self) -> Product:
         return Product.of(Box(0, self.max_price[..., None]), len(self.intercepts))
 
     @property
@@ -92,12 +92,12 @@ class Pricing(Game):
     def rewards(self, actions: Array) -> Array:
         return actions[:, 0] * (self.slopes @ actions[:, 0] + self.intercepts)
 
-    def _deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Array, actions: Array) -> Array:
         own, prices = own[:, 0], actions[:, 0]
         demand = self.slopes @ prices + self.intercepts + self.slopes.diagonal() * (own - prices)
         return own * demand
 
-    def _closed_form(self) -> tuple[np.ndarray, float] | None:
+    def closed_form(self) -> tuple[np.ndarray, float] | None:
         if self.beta <= 0:
             return None
         prices = np.linalg.solve(self._jacobian, -self.intercepts)

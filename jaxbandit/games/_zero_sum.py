@@ -29,7 +29,7 @@ class ZeroSum(Game):
     mu: Array = 0.01
     budget: Array = 1.0
 
-    _affine_in_others = True
+    affine_in_others = True
 
     def __post_init__(self) -> None:
         self._set(
@@ -57,7 +57,7 @@ class ZeroSum(Game):
         return draw(make, trials, seed)
 
     @property
-    def _sets(self) -> Product:
+    def sets(self) -> Product:
         rows, columns = self.matrix.shape
         if rows == columns:
             return Product.of(Budget(self.budget, rows), 2)
@@ -79,10 +79,10 @@ class ZeroSum(Game):
         payment = self._payment(actions[0], actions[1])
         return namespace(payment).stack([-payment, payment])
 
-    def _deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Array, actions: Array) -> Array:
         both = [-self._payment(own[0], actions[1]), self._payment(actions[0], own[1])]
         return namespace(both).stack(both)
 
-    def _closed_form(self) -> tuple[np.ndarray, float]:
+    def closed_form(self) -> tuple[np.ndarray, float]:
         # The gradients are linear in (x, y), so they vanish exactly at 0.
         return np.zeros(self.shape), 0.0

@@ -46,7 +46,7 @@ class Adaptive(Learner):
 
     def act(self, player: Player, state: AdaptiveState, now: Round) -> tuple[Array, Array]:
         action_set = player.action_set
-        offset, dual = action_set._explore(state.x, _weight(player, state, now), now.direction)
+        offset, dual = action_set.explore(state.x, _weight(player, state, now), now.direction)
         return action_set.confine(state.x + _RADIUS * offset), dual
 
     def update(
@@ -68,7 +68,7 @@ class Adaptive(Learner):
         # Noise alone would walk x into the boundary, where it could no longer explore.
         centring = _CENTRING * step**2 / (1 + step) ** 3 / (n**1.1 + 0.3)
         pull = step * signal * memo - centring * action_set.barrier_gradient(state.x)
-        move = action_set._newton_step(state.x, _weight(player, state, now), pull, None)[0]
+        move = action_set.newton_step(state.x, _weight(player, state, now), pull)[0]
 
         # Moves that add up mean that x is still travelling; moves that cancel, that it has arrived.
         rate = jnp.minimum(_FIRST_PATH_RATE, _PATH_RATE / t)

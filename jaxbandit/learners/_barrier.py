@@ -66,6 +66,6 @@ class Barrier(MirrorLearner):
             weight=self._weight_per_round(player, t) * (t + 1),
             steps=self._count(player, decrement),
             # While x is where it was sampled, Newton's step is gain · A z, of decrement |gain|.
-            first=None if player._delay else offset * (gain / (1 + abs(gain))),
+            first=None if player.delay else offset * (gain / (1 + abs(gain))),
         )
         return state._replace(x=x, decrement=jnp.maximum(left, state.decrement))

@@ -18,9 +18,9 @@ class Player(Module):
     weight: Array = 1.0  # λ_i
     reward_bound: Array = None  # L, plus the noise's bound σ
     horizon: Array = None  # T, in online problems only
-    # These two fix the Newton count, which must be the same for a whole batch of trials.
-    _reward_ceiling: Array = None
-    _delay: int = static(default=0, repr=False)
+    # These two are the same for a whole batch of trials, so they may fix a loop's length.
+    reward_ceiling: Array = None  # The largest |reward| in any trial.
+    delay: int = static(default=0, repr=False)  # The most rounds by which a reward is late.
 
 
 class Round(Module):
@@ -63,16 +63,16 @@ class Learner(Module, abc.ABC):
     def update(self, player: Player, state: Any, now: Round, memo: Any, reward: Array) -> Any:
         """The next state. Under a delay, `memo` and `reward` belong to an earlier round."""
 
-    def _action_shape(self, dim: int) -> tuple[int, ...]:
+    def action_shape(self, dim: int) -> tuple[int, ...]:
         return (2, dim) if self.observes == "two_rewards" else (dim,)
 
-    def _feedback_shape(self, dim: int) -> tuple[int, ...]:
+    def feedback_shape(self, dim: int) -> tuple[int, ...]:
         return {"reward": (), "two_rewards": (2,), "gradient": (dim,)}[self.observes]
 
-    def _check(self, player: Player) -> None:
+    def check_player(self, player: Player) -> None:
         """Raise if the learner lacks a constant that it needs."""
 
-    def _decrement(self, state: Any) -> Array | None:
+    def prox_decrement(self, state: Any) -> Array | None:
         """The worst final Newton decrement so far, for learners that solve a prox."""
         return None
 

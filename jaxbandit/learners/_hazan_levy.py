@@ -45,7 +45,7 @@ class HazanLevy(MirrorLearner):
         # The last update's round is data when updates can be skipped, so look well back.
         earlier = jnp.maximum(t - 32, 1)
         change = abs(1 - self._relative_step(player, t) / self._relative_step(player, earlier))
-        change = jnp.where(t <= 32 + player._delay, 1, change)
+        change = jnp.where(t <= 32 + player.delay, 1, change)
         reach = change * (_FACES_PER_DIM * action_set.dim) ** 0.5
         x, left = action_set.prox(
             state.x,

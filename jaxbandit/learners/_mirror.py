@@ -35,7 +35,7 @@ class MirrorLearner(Learner):
         if self.newton_steps is not None:
             self._set(newton_steps=whole_number("newton_steps", self.newton_steps, least=2))
 
-    def _check(self, player: Player) -> None:
+    def check_player(self, player: Player) -> None:
         if self.beta is None:
             self._require(player.beta, "beta", or_else="beta")
         if self.step is None:
@@ -61,16 +61,16 @@ class MirrorLearner(Learner):
         """A bound on η_t n_i |reward|, from constants alone."""
         if self.step is None:
             return player.action_set.freedom * self._step_times_bound(player, t)
-        if player._reward_ceiling is None:
+        if player.reward_ceiling is None:
             return jnp.ones_like(t)
-        return player.action_set.freedom * self.step(t) * player._reward_ceiling
+        return player.action_set.freedom * self.step(t) * player.reward_ceiling
 
     def _count(self, player: Player, decrement: Array) -> Array:
         """Newton steps enough for a prox that starts from at most this decrement."""
         if self.newton_steps is not None:
             return self.newton_steps
-        if player._delay:  # The local norm has moved since the estimate was made.
-            decrement = decrement * (1 + 2 * decrement) ** player._delay
+        if player.delay:  # The local norm has moved since the estimate was made.
+            decrement = decrement * (1 + 2 * decrement) ** player.delay
         near = 2 + sum((decrement > float(reach)).astype(jnp.int32) for reach in _REACH_OF_STEPS)
         # From 1 on, the solution may be far away, and a step at most doubles a slack.
         far = jnp.where(decrement < 0.9, 12, jnp.minimum(50 + 30 * decrement, _MOST_STEPS))
@@ -80,8 +80,8 @@ class MirrorLearner(Learner):
         """The memo is (A z, A⁻ᵀ z)."""
         action_set = player.action_set
         weight = self._weight_per_round(player, now.t) * (now.t + 1)
-        offset, dual = action_set._explore(state.x, weight, now.direction)
+        offset, dual = action_set.explore(state.x, weight, now.direction)
         return action_set.confine(state.x + offset), (offset, dual)
 
-    def _decrement(self, state: Any) -> Array:
+    def prox_decrement(self, state: Any) -> Array:
         return state.decrement

@@ -1,13 +1,12 @@
 """Step sizes as functions of the round."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
-import jax
 import jax.numpy as jnp
 
 from jaxbandit._arrays import Array, positive_number, real_array
-from jaxbandit._pytree import Module, Tree, static
+from jaxbandit._pytree import Module, replace, static
 from jaxbandit._user_functions import call, fingerprint, spec
 
 Schedule: TypeAlias = Callable[[Array], Array]
@@ -31,7 +30,7 @@ class PowerLaw(Module):
         return self.scale / t**self.exponent
 
 
-class _Function(Module):
+class FunctionSchedule(Module):
     """A user's schedule. A negative value becomes NaN, which stops the run with an error."""
 
     function: Schedule
@@ -43,32 +42,22 @@ class _Function(Module):
         value = jnp.asarray(call(self.function, argument), t.dtype)
         return jnp.where(value >= 0, value, jnp.nan)
 
+    def traced(self, name: str) -> Self:
+        return replace(self, program=fingerprint(name, self, spec(), returns=()))
+
+    def _retraced(self) -> Self:
+        return self.traced("The schedule")
+
     def __repr__(self) -> str:
         return getattr(self.function, "__name__", None) or repr(self.function)
 
 
 def as_schedule(name: str, given: Any) -> Schedule | None:
     """From None, a number, a function of t = 1, 2, …, or an optax schedule of 0, 1, …."""
-    if given is None or isinstance(given, PowerLaw | _Function):
+    if given is None or isinstance(given, PowerLaw | FunctionSchedule):
         return given
     if not callable(given):
         return PowerLaw(real_array(name, given, [0], "a number or a function of t", "positive"), 0)
     home = getattr(getattr(given, "func", given), "__module__", None) or ""
-    schedule = _Function(given, counts_from_zero=home.partition(".")[0] == "optax")
-    return _traced(name, schedule)
-
-
-def _traced(name: str, schedule: _Function) -> _Function:
-    return schedule._with(program=fingerprint(name, schedule, spec(), returns=()))
-
-
-def retraced(learner: Tree) -> Tree:
-    """The learner, with its schedules identified by what they compute now."""
-
-    def is_function(node: Any) -> bool:
-        return isinstance(node, _Function)
-
-    def retrace(node: Any) -> Any:
-        return _traced("The schedule", node) if is_function(node) else node
-
-    return jax.tree.map(retrace, learner, is_leaf=is_function)
+    schedule = FunctionSchedule(given, counts_from_zero=home.partition(".")[0] == "optax")
+    return schedule.traced(name)

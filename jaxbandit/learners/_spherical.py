@@ -18,7 +18,7 @@ class SphericalLearner(Learner):
     def __post_init__(self) -> None:
         self._set(step=as_schedule("step", self.step), radius=as_schedule("radius", self.radius))
 
-    def _check(self, player: Player) -> None:
+    def check_player(self, player: Player) -> None:
         if self.step is None:
             self._require(player.beta, "beta", or_else="step")
 

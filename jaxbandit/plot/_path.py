@@ -36,7 +36,7 @@ def path(
         ax: the axes to draw on.
     """
     trial = whole_number("trial", trial, 0, len(result.actions) - 1)
-    sets = (game[trial] if isinstance(game, Batch) else game)._sets
+    sets = (game[trial] if isinstance(game, Batch) else game).sets
     if player is None:
         if sets.shape != (2, 1):
             raise ValueError(
@@ -46,7 +46,7 @@ def path(
         plane, labels = np.s_[..., :, 0], ("player 0's action", "player 1's action")
     else:
         player = whole_number("player", player, 0, sets.players - 1)
-        own = next(group.action_set for group in sets.groups if player in group.members)
+        own = sets[player]
         if (own.dim, own.freedom) != (2, 2):
             raise ValueError(f"Player {player}'s set must be a region of the plane, but is {own}.")
         plane, labels = np.s_[..., player, :2], ("coordinate 0", "coordinate 1")

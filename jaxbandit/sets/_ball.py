@@ -34,7 +34,7 @@ class Ball(ActionSet):
             centre=real_array("centre", self.centre, [1, 2], "(dim,) or (players, dim)"),
             radius=real_array("radius", self.radius, [0, 1], "a number or (players,)", "positive"),
         )
-        if len(set(self._by_player().values())) > 1:
+        if len(set(self.by_player().values())) > 1:
             raise ValueError(
                 f"centre has shape {self.centre.shape} and radius {self.radius.shape}; "
                 "give one radius for each centre."

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from jaxbandit._arrays import Array, namespace
-from jaxbandit._pytree import Module
+from jaxbandit._pytree import Module, replace
 from jaxbandit._xla.layout import stored
 from jaxbandit.sets._curvature import Curvature
 
@@ -84,7 +85,7 @@ class ActionSet(Module, abc.ABC):
         """∇R(x + shift) − ∇R(x). Subclasses avoid the cancellation."""
         return self.barrier_gradient(x + shift) - self.barrier_gradient(x)
 
-    def _tidied(self, x: Array) -> Array:
+    def tidied(self, x: Array) -> Array:
         """A user's point, with its rounding errors taken out of any equality that the set has."""
         return x
 
@@ -92,16 +93,19 @@ class ActionSet(Module, abc.ABC):
         """Turn a unit vector of `freedom` entries into a unit vector along the set."""
         return direction
 
-    def _explore(self, x: Array, weight: Array, direction: Array) -> tuple[Array, Array]:
+    def explore(self, x: Array, weight: Array, direction: Array) -> tuple[Array, Array]:
         """A z and A⁻ᵀ z, for a unit vector z."""
         offset, dual = self.curvature(x, weight).sample(direction)
         # Their product is 1, which for a scalar player saves two passes over memory.
         return offset, 1 / offset if self.dim == 1 else dual
 
-    def _newton_step(
-        self, x: Array, weight: Array, pull: Array, shift: Array | None
+    def newton_step(
+        self, x: Array, weight: Array, pull: Array, shift: Array | None = None
     ) -> tuple[Array, Array]:
-        """One damped step on the prox objective, and the squared decrement before it."""
+        """One damped step on the objective of `prox`, from y = x + shift.
+
+        Returns the new shift, and the squared decrement before the step.
+        """
         descent = pull if shift is None else pull - weight * shift - self._gradient_change(x, shift)
         step, squared_decrement = self.curvature(x, weight, shift).solve(descent)
         step = step * (1 / (1 + jnp.sqrt(squared_decrement)))
@@ -113,7 +117,7 @@ class ActionSet(Module, abc.ABC):
         """`count` ≥ 1 further steps, and the squared decrement before the last."""
 
         def step(_: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
-            shift, squared = self._newton_step(stored(x), weight, stored(pull), stored(last[0]))
+            shift, squared = self.newton_step(stored(x), weight, stored(pull), stored(last[0]))
             return stored(shift), squared
 
         return lax.fori_loop(0, count, step, (shift, jnp.zeros((), shift.dtype)))
@@ -127,17 +131,21 @@ class ActionSet(Module, abc.ABC):
         decrement at y: a damped step from decrement λ leaves at most 2λ².
         A caller that already knows the first step passes it as `first`.
         """
-        shift = self._newton_step(x, weight, pull, None)[0] if first is None else first
+        shift = self.newton_step(x, weight, pull)[0] if first is None else first
         more = namespace(steps).maximum(steps - 1, 1)
         shift, squared_decrement = self._newton_steps(x, weight, pull, stored(shift), more)
         return self.confine(x + shift, deep=True), 2 * squared_decrement
 
-    def _player_axes(self) -> Self:
+    def player_axes(self) -> Self:
         """The `in_axes` that map this set over its players."""
         axes: Any = jax.tree.map(lambda _: None, self)
-        return axes._with(**dict.fromkeys(self._by_player(), 0))
+        return replace(axes, **dict.fromkeys(self.by_player(), 0))
 
-    def _by_player(self) -> dict[str, int]:
+    def rows(self, players: int | np.ndarray) -> Self:
+        """The set of one player, or of some."""
+        return replace(self, **{name: getattr(self, name)[players] for name in self.by_player()})
+
+    def by_player(self) -> dict[str, int]:
         """For each parameter that differs by player, the number of players."""
         parameters = {name: getattr(self, name) for name in self._ranks}
         return {name: len(p) for name, p in parameters.items() if p.ndim > self._ranks[name]}

@@ -84,8 +84,8 @@ class Box(ActionSet):
         product = below * above * self.width
         return Diagonal(weight * product**2 + below**2 + above**2, product)
 
-    def _newton_step(
-        self, x: Array, weight: Array, pull: Array, shift: Array | None
+    def newton_step(
+        self, x: Array, weight: Array, pull: Array, shift: Array | None = None
     ) -> tuple[Array, Array]:
         # Coordinates are separate problems, so each has its own damping. Clearing denominators
         # leaves one square root and one division, which are most of a round's cost.
@@ -112,7 +112,7 @@ class Box(ActionSet):
         def step(_: Array, shift: Array) -> Array:
             # Late rounds skip this loop, so XLA must not hoist its work out in front of it.
             anchor, shift = lax.optimization_barrier((x, shift))
-            return self._newton_step(anchor, weight, pull, shift)[0]
+            return self.newton_step(anchor, weight, pull, shift)[0]
 
         # The last step is cheap enough to gain from fusing with what follows, outside the loop.
-        return self._newton_step(x, weight, pull, lax.fori_loop(1, count, step, shift))
+        return self.newton_step(x, weight, pull, lax.fori_loop(1, count, step, shift))

@@ -95,7 +95,7 @@ class FromBarrier(ActionSet):
 
             def step(_: Array, y: Array) -> Array:
                 pull = weight * (x - y) - self.barrier_gradient(y)
-                moved = y + self._newton_step(y, weight, pull, None)[0]
+                moved = y + self.newton_step(y, weight, pull)[0]
                 return jnp.where(self.contains(moved), moved, y)
 
             return lax.fori_loop(0, _STEPS_PER_STAGE, step, y), weight * _PATH_GROWTH

@@ -38,9 +38,8 @@ class Group(Module):
         return profile[self.rows, : self.action_set.dim]
 
     def subset(self, positions: Sequence[int]) -> Self:
-        action_set, chosen = self.action_set, np.array(positions)
-        own = {name: getattr(action_set, name)[chosen] for name in action_set._by_player()}
-        return type(self)(action_set._with(**own), tuple(self.members[p] for p in positions))
+        members = tuple(self.members[position] for position in positions)
+        return type(self)(self.action_set.rows(np.array(positions)), members)
 
 
 class Product(Module):
@@ -52,7 +51,7 @@ class Product(Module):
     def of(cls, action_set: ActionSet | Sequence[ActionSet], players: int | None) -> Self:
         """From one set for all, or from a list with one set for each player."""
         if isinstance(action_set, ActionSet):
-            sizes = set(action_set._by_player().values())
+            sizes = set(action_set.by_player().values())
             if players is None and not sizes:
                 raise ValueError("Say how many players there are, as in players=5.")
             count = min(sizes) if players is None else whole_number("players", players)
@@ -75,6 +74,17 @@ class Product(Module):
                 f"game has {players or product.players}. Make the numbers agree."
             )
         return product
+
+    def __len__(self) -> int:
+        return self.players
+
+    def __getitem__(self, player: int) -> ActionSet:
+        """One player's set."""
+        if not -self.players <= player < self.players:
+            raise IndexError(f"There is no player {player}; the game has {self.players}.")
+        player = int(player) % self.players
+        group = next(group for group in self.groups if player in group.members)
+        return group.action_set.rows(group.members.index(player))
 
     @property
     def players(self) -> int:
@@ -128,7 +138,7 @@ class Product(Module):
         """Apply `function(one player's set, its rows of the profiles)` to every player."""
         return self.join(
             [
-                jax.vmap(function, (group.action_set._player_axes(), *[0] * len(profiles)))(
+                jax.vmap(function, (group.action_set.player_axes(), *[0] * len(profiles)))(
                     group.action_set, *map(group.take, profiles)
                 )
                 for group in self.groups
@@ -148,7 +158,7 @@ class Product(Module):
 
 
 def _is_single(action_set: object) -> bool:
-    return isinstance(action_set, ActionSet) and not action_set._by_player()
+    return isinstance(action_set, ActionSet) and not action_set.by_player()
 
 
 def _stacked(sets: Sequence[ActionSet]) -> ActionSet:

@@ -63,7 +63,7 @@ class Simplex(ActionSet):
         x = x if shift is None else x + shift
         return DiagonalOnPlane(x**2 / (1 + weight * x**2))
 
-    def _tidied(self, x: Array) -> Array:
+    def tidied(self, x: Array) -> Array:
         total = x.sum(axis=-1, keepdims=True)
         return x / namespace(x).where(abs(total - 1) < 1e-6, total, 1)
 

@@ -46,8 +46,8 @@ def test_fast_deviations_and_gradients_match_the_generic_ones(pair):
 
     @jax.jit
     def evaluate(game, own, profile):
-        deviations = game._deviation_rewards(own, profile)
-        return deviations, Game._deviation_rewards(game, own, profile), game._gradients(profile)
+        deviations = game.deviation_rewards(own, profile)
+        return deviations, Game.deviation_rewards(game, own, profile), game.gradients(profile)
 
     fast, generic, gradients = evaluate(ours, own, profile)
     players = np.arange(len(own))

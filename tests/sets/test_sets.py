@@ -100,7 +100,7 @@ def test_bounds_may_differ_by_player():
         (jb.sets.Polytope(faces, limits), [reference.polytope(faces, b) for b in limits]),
     ]
     for ours, regions in cases:
-        product = jb.games.Custom(lambda x: x[:, 0], ours)._sets
+        product = jb.games.Custom(lambda x: x[:, 0], ours).sets
         np.testing.assert_allclose(product.centre, [each.centre for each in regions], atol=1e-12)
         far = np.full(product.shape, 9.0)
         nearest = [each.project(far[0]) for each in regions]

@@ -51,7 +51,7 @@ def test_built_in_games(ours, plain, numbers, method):
 @pytest.mark.parametrize("entry", [[0.3, 0.6], [0, 0]])
 def test_extragradient_on_kelly_with_binding_budgets(monkeypatch, entry):
     numbers = GAINS, SUPPLY, entry, [1, 0.4, 0.3]
-    monkeypatch.setattr(Kelly, "_closed_form", lambda self: None)
+    monkeypatch.setattr(Kelly, "closed_form", lambda self: None)
     assert_solves(Kelly(*numbers), gradient_play_limit(reference.kelly(*numbers), 0.06))
 
 

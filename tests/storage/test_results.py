@@ -22,7 +22,7 @@ def test_result_comes_back_whole(tmp_path, result):
     for name in ("actions", "rounds", "error", "start_error", "played", "equilibrium", "decrement"):
         np.testing.assert_array_equal(getattr(loaded, name), getattr(result, name))
     assert loaded.to_dataframe().equals(result.to_dataframe())
-    assert loaded.config == {**result.config, "versions": _storage.versions()}
+    assert loaded.config == {**result.config, "versions": archive.versions()}
     assert loaded.config["seed"] == 4
 
 
