@@ -16,6 +16,7 @@ from jaxbandit._cli import outputs, report
 from jaxbandit._cli.terminal import reading_notes, whole
 from jaxbandit._config.description import Description
 from jaxbandit._config.learners import LEARNERS, named
+from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.failures import SimulationError
 from jaxbandit._simulate.job import DEFAULT_TRIALS, Job
 from jaxbandit._simulate.public import simulate
@@ -119,10 +120,10 @@ def _checked(
     """Refuse any learner that cannot play before the first one starts, and fill in the default."""
     chosen = dict(learners) or {"adaptive": named("adaptive")}
     for learner in chosen.values():
-        job = Job.of(game, learner, **settings)
+        job = Job.of(game, learner, Options(**settings))
     for name in () if learners else ("barrier", "fkm"):
         try:
-            Job.of(game, named(name), **settings)
+            Job.of(game, named(name), Options(**settings))
             chosen[name] = named(name)
         except ValueError:
             notes.append(f"{name} is left out: the game lacks the constants that it needs.")

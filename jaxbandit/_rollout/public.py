@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, whole_number
-from jaxbandit._rollout.rules import MOST_ROUNDS, Instance, Rules, recorded_rounds
+from jaxbandit._arrays import Array
+from jaxbandit._rollout.options import Options
+from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Trial
 from jaxbandit.games import Game
 from jaxbandit.learners import Learner
@@ -50,24 +51,16 @@ def rollout(
     """
     if not isinstance(game, Game):
         raise TypeError(f"rollout takes one game from jaxbandit.games, but got {game!r:.60}.")
-    rounds = whole_number("rounds", rounds, most=MOST_ROUNDS)
+    options = Options.among(locals())
     if not _is_one_key(key):
         raise TypeError(
             f"key must be one JAX key, such as jax.random.key(0), but is {key!r:.60}. "
             "For several keys, use jax.vmap."
         )
-    recorded = recorded_rounds(record, rounds)
+    recorded = options.recorded_rounds()
     instance = Instance.of(game, start)
-    rules = Rules.of(
-        [instance],
-        learner,
-        rounds,
-        noise=noise,
-        delay=delay,
-        update_probability=update_probability,
-        metrics=metrics,
-    )
-    return _run(rules, instance, key, recorded.astype(np.int32), np.int32(rounds))
+    rules = Rules.of([instance], learner, options)
+    return _run(rules, instance, key, recorded.astype(np.int32), np.int32(options.rounds))
 
 
 def _is_one_key(key: Any) -> bool:

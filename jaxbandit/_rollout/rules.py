@@ -8,16 +8,13 @@ import numpy as np
 
 from jaxbandit._arrays import Array, is_traced, namespace, one_or_each, real_array
 from jaxbandit._pytree import Module, layout, retraced, static
+from jaxbandit._rollout.options import Options
 from jaxbandit._user_functions import fingerprint, spec
 from jaxbandit.feedback import Delay, Noise
 from jaxbandit.games import Game
 from jaxbandit.learners import Learner, Player
 from jaxbandit.metrics import FunctionMetric, Metric, Regret
 from jaxbandit.sets._product import Product, positions_by_label
-
-# A failure is stored in 32 bits, as 4 × round + cause.
-MOST_ROUNDS = 10**9
-_DEFAULT_RECORDS = 200
 
 
 class Instance(NamedTuple):
@@ -54,14 +51,9 @@ class Rules(Module):
         cls,
         instances: Sequence[Instance],
         learner: Learner | Sequence[Learner],
-        rounds: int,
-        *,
-        noise: Any,
-        delay: Any,
-        update_probability: Any,
-        metrics: Any,
+        options: Options,
     ) -> Self:
-        game = instances[0].game
+        game, rounds, noise = instances[0].game, options.rounds, options.noise
         players = game.shape[0]
         if noise is not None and not isinstance(noise, Noise):
             raise TypeError(
@@ -74,9 +66,9 @@ class Rules(Module):
         rules = cls(
             *_distinct_learners(learner, players),
             noise=noise and noise.checked(game.shape),
-            delay=_checked_delay(delay, players),
-            update_probability=_checked_probability(update_probability, players),
-            metrics=_checked_metrics(metrics, game, rounds),
+            delay=_checked_delay(options.delay, players),
+            update_probability=_checked_probability(options.update_probability, players),
+            metrics=_checked_metrics(options.metrics, game, rounds),
             horizon=np.float64(rounds) if game.online else None,
             reward_ceiling=ceiling,
         )
@@ -85,6 +77,11 @@ class Rules(Module):
             for each in rules.learners:
                 each.check_player(rules.player(instance, sets, 0))
         return rules
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        """How rewards reach the players, by the names of the options."""
+        return {name: getattr(self, name) for name in ("noise", "delay", "update_probability")}
 
     def teams(self, sets: Product) -> tuple[Product, list[Learner]]:
         """The players regrouped so that each group has one learner, and those learners."""
@@ -135,22 +132,6 @@ def checked_start(sets: Product, start: Any) -> Array:
             f"{start[outside[0]]}. Choose a point strictly inside, or None for the centre."
         )
     return start
-
-
-def recorded_rounds(record: Any, rounds: int) -> np.ndarray:
-    """Increasing rounds from 1 to `rounds`."""
-    if record is None:
-        if rounds <= _DEFAULT_RECORDS:
-            return np.arange(1, rounds + 1)
-        # Early log-spaced rounds coincide, so ask for more until enough are distinct.
-        count = _DEFAULT_RECORDS
-        while len(chosen := np.unique(np.geomspace(1, rounds, count).round())) < _DEFAULT_RECORDS:
-            count += count // 16
-        return chosen.astype(np.int64)
-    chosen = np.unique(real_array("record", record, [1], "a list of rounds, such as [10, 100]"))
-    if (odd := chosen[(chosen % 1 != 0) | (chosen < 1) | (chosen > rounds)]).size:
-        raise ValueError(f"record must hold whole rounds from 1 to {rounds}, but holds {odd[0]:g}.")
-    return chosen.astype(np.int64)
 
 
 def _distinct_learners(

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxbandit._arrays import float_dtype, whole_number
-from jaxbandit._rollout.rules import MOST_ROUNDS, Instance, Rules, recorded_rounds
+from jaxbandit._rollout.options import Options
+from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._solve.equilibrium import EquilibriumError, equilibrium
 from jaxbandit.games import Batch, Game
 from jaxbandit.learners import Learner
@@ -21,61 +21,30 @@ class Job:
     game: Game | Batch
     instances: list[Instance]  # One for all trials, or one for each.
     rules: Rules
-    rounds: int
+    options: Options
     trials: range  # The trials' numbers, which with the seed fix their randomness.
-    seed: int
     recorded: np.ndarray
-    keep_actions: bool
-    dtype: np.dtype
 
     @classmethod
-    def of(
-        cls,
-        game: Game | Batch,
-        learner: Learner | Sequence[Learner],
-        *,
-        rounds: int,
-        trials: int | None = None,
-        seed: int = 0,
-        start: Any = None,
-        noise: Any = None,
-        delay: Any = None,
-        update_probability: Any = None,
-        record: Any = None,
-        keep_actions: bool = False,
-        metrics: Any = None,
-        dtype: Any = "float64",
-    ) -> Self:
+    def of(cls, game: Game | Batch, learner: Learner | Sequence[Learner], options: Options) -> Self:
         if not isinstance(game, Game | Batch):
             raise TypeError(
                 "game must be a game from jaxbandit.games, or a games.Batch of them, "
                 f"but is {game!r:.60}."
             )
-        rounds, dtype = whole_number("rounds", rounds, most=MOST_ROUNDS), float_dtype(dtype)
         games = list(game) if isinstance(game, Batch) else [game]
         usual = len(games) if isinstance(game, Batch) else DEFAULT_TRIALS
-        trials = usual if trials is None else whole_number("trials", trials)
+        trials = options.trials or usual
         if isinstance(game, Batch) and trials != usual:
             raise ValueError(
                 f"trials is {trials}, but the batch has {usual} games. Leave trials out."
             )
-        instances = [Instance.of(each, start) for each in games]
-        if dtype == np.float32:
+        instances = [Instance.of(each, options.start) for each in games]
+        if options.dtype == np.float32:
             for instance in instances:
                 _check_single_precision(instance)
-        rules = Rules.of(
-            instances,
-            learner,
-            rounds,
-            noise=noise,
-            delay=delay,
-            update_probability=update_probability,
-            metrics=metrics,
-        )
-        seed, recorded = whole_number("seed", seed, least=0), recorded_rounds(record, rounds)
-        return cls(
-            game, instances, rules, rounds, range(trials), seed, recorded, bool(keep_actions), dtype
-        )
+        rules = Rules.of(instances, learner, options)
+        return cls(game, instances, rules, options, range(trials), options.recorded_rounds())
 
     def part(self, trials: range) -> Self:
         """The same job for some of its trials, which come out as they would in the whole."""
@@ -104,20 +73,22 @@ class Job:
 
     @property
     def config(self) -> dict[str, Any]:
-        rules, probability = self.rules, self.rules.update_probability
+        rules, options = self.rules, self.options
         two_queries = any(learner.observes == "two_rewards" for learner in rules.learners)
         return {
             "game": repr(self.game),
             "learner": " + ".join(map(repr, rules.learners)),
-            "rounds": self.rounds,
+            "rounds": options.rounds,
             "trials": len(self.trials),
-            "seed": self.seed,
-            "noise": rules.noise and repr(rules.noise),
-            "delay": rules.delay and repr(rules.delay),
-            "update_probability": None if probability is None else probability.tolist(),
-            "dtype": self.dtype.name,
+            "seed": options.seed,
+            **{name: _readable(value) for name, value in rules.conditions.items()},
+            "dtype": options.dtype.name,
             "queries_per_round": 2 if two_queries else 1,
         }
+
+
+def _readable(setting: Any) -> Any:
+    return setting.tolist() if isinstance(setting, np.ndarray) else setting and repr(setting)
 
 
 def _check_single_precision(instance: Instance) -> None:

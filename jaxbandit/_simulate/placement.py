@@ -66,8 +66,10 @@ class Placement:
         cores_busy = self.threads == cores() or coordinates <= _CPU_BATCH
         tuning = Tuning()
         if mesh is None and self.devices[0].platform == "cpu":
-            tuning = Tuning.for_cpu(job.dtype, cores_busy)
-        self.layout = Layout(isinstance(job.game, Batch), job.keep_actions, tuning, mesh, shard)
+            tuning = Tuning.for_cpu(job.options.dtype, cores_busy)
+        self.layout = Layout(
+            isinstance(job.game, Batch), job.options.keep_actions, tuning, mesh, shard
+        )
         self.spans_processes = len({device.process_index for device in self.devices}) > 1
 
     def put(self, tree: Any, by_trial: bool) -> Any:

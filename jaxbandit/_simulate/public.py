@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.placement import Placement
 from jaxbandit._simulate.progress import ProgressBar
@@ -62,29 +63,20 @@ def simulate(
     >>> result.actions.shape, result.error.shape
     ((2, 5, 1), (2, 100))
     """
-    job = Job.of(
-        game,
-        learner,
-        rounds=rounds,
-        trials=trials,
-        seed=seed,
-        start=start,
-        noise=noise,
-        delay=delay,
-        update_probability=update_probability,
-        record=record,
-        keep_actions=keep_actions,
-        metrics=metrics,
-        dtype=dtype,
-    )
-    with Run(job, Placement(job, devices, shard)) as run, ProgressBar(job.rounds, progress) as bar:
+    job = Job.of(game, learner, Options.among(locals()))
+    with (
+        Run(job, Placement(job, devices, shard)) as run,
+        ProgressBar(job.options.rounds, progress) as bar,
+    ):
         try:
-            while run.done < job.rounds:
+            while run.done < job.options.rounds:
                 run.advance()
                 bar.show(run.done)
         except KeyboardInterrupt:
             if not run.done:
                 raise
-            message = f"Interrupted; the result holds {run.done:,} of {job.rounds:,} rounds."
+            message = (
+                f"Interrupted; the result holds {run.done:,} of {job.options.rounds:,} rounds."
+            )
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return run.result(stopped_early=run.done < job.rounds)
+        return run.result(stopped_early=run.done < job.options.rounds)

@@ -45,7 +45,7 @@ class Run:
         self._stops = int(np.clip(_COORDINATES_PER_SEGMENT // coordinates, 1, _MOST_STOPS))
         self._segment_rounds, self._compiled = 1, False
         with self._precision():
-            self._rules = placement.put(cast(job.rules, job.dtype), by_trial=False)
+            self._rules = placement.put(cast(job.rules, job.options.dtype), by_trial=False)
             self._inputs = self._batch_inputs()
             carries = [programs.start(placement.layout, self._rules, x) for x in self._inputs]
         self._progress = _Progress(0, carries, (), np.zeros(len(job.trials)))
@@ -63,13 +63,16 @@ class Run:
     @contextlib.contextmanager
     def _precision(self) -> Iterator[None]:
         # By default a GPU rounds the factors of a float32 matrix product to ten bits.
-        with jax.enable_x64(self.job.dtype == np.float64), jax.default_matmul_precision("highest"):
+        with (
+            jax.enable_x64(self.job.options.dtype == np.float64),
+            jax.default_matmul_precision("highest"),
+        ):
             yield
 
     def _batch_inputs(self) -> list[Inputs]:
         job, put = self.job, self._placement.put
-        words = np.stack([trial_words(job.seed, trial) for trial in job.trials])
-        games = cast((stack(job.instances), job.equilibria), job.dtype)
+        words = np.stack([trial_words(job.options.seed, trial) for trial in job.trials])
+        games = cast((stack(job.instances), job.equilibria), job.options.dtype)
         if self._placement.layout.instance_per_trial:
             return self._in_batches(Inputs(games[0], games[1], words))
         shared = put(jax.tree.map(lambda leaf: leaf[0], games), by_trial=False)
@@ -109,7 +112,7 @@ class Run:
     def advance(self) -> None:
         """Play about a third of a second's worth of rounds. Raises if a trial fails."""
         job, done, began = self.job, self.done, time.perf_counter()
-        end = min(done + self._segment_rounds, job.rounds)
+        end = min(done + self._segment_rounds, job.options.rounds)
         first, last = np.searchsorted(job.recorded, [done, end], side="right")
         recorded = job.recorded[first:last][: self._stops]
         stops = recorded if len(recorded) == self._stops else np.append(recorded, end)
@@ -120,7 +123,7 @@ class Run:
         records = self._progress.records + ((report[:2],) if len(recorded) else ())
         self._progress = _Progress(int(stops[-1]), carries, records, report.verdict.decrement)
         if self._placement.spans_processes:  # Clocks differ, and processes must stay in step.
-            self._segment_rounds = max(1, job.rounds // 100)
+            self._segment_rounds = max(1, job.options.rounds // 100)
         else:
             pace = (self.done - done) / (time.perf_counter() - began)
             self._segment_rounds = max(
@@ -188,7 +191,7 @@ class Run:
             metrics={name: metrics[name] for name in job.rules.metrics},
             decrement=self._progress.decrement,
             config=job.config,
-            interrupted=self.done < job.rounds,
+            interrupted=self.done < job.options.rounds,
             error_missing=job.error_missing,
             _error=extra.get("error"),
             _start_error=start_error,

@@ -31,14 +31,12 @@ def describe(job: Job) -> Facts:
     """All that decides a job's numbers."""
     rules, first = job.rules, job.instances[0]
     settings = {
-        "rounds": job.rounds,
+        "rounds": job.options.rounds,
         "trials": len(job.trials),
-        "seed": str(job.seed),
-        "dtype": job.dtype.name,
-        "keep_actions": job.keep_actions,
-        "noise": rules.noise,
-        "delay": rules.delay,
-        "update_probability": rules.update_probability,
+        "seed": str(job.options.seed),
+        "dtype": job.options.dtype.name,
+        "keep_actions": job.options.keep_actions,
+        **rules.conditions,
         "learner": rules.learners[0] if len(rules.learners) == 1 else rules.learners,
         "learner of each player": None if rules.assignment is None else np.array(rules.assignment),
     }

@@ -93,7 +93,7 @@ def estimate(job: Job, trials: int) -> tuple[int, int]:
     instance, profile = job.instances[0], 8 * math.prod(job.game.shape)
     with jax.enable_x64(True):
         state, metrics = map(_bytes, _one_trial.eval_shape(job.rules, instance))
-    records = len(job.recorded) * (8 + metrics + profile * job.keep_actions)
+    records = len(job.recorded) * (8 + metrics + profile * job.options.keep_actions)
     own = _bytes(instance) + profile if isinstance(job.game, games.Batch) else 0
     working = _WORKING_PROFILES * profile + _bytes(instance)
     # A result is held twice while its parts are joined.

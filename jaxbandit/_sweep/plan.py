@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from jaxbandit._arrays import suggestion, whole_number
+from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.job import DEFAULT_TRIALS, Job
 from jaxbandit._sweep import identity, memory
 from jaxbandit._sweep.table import COLUMNS
@@ -98,7 +99,9 @@ class Plan:
                 raise ValueError(str(error)) from error
             self._last_game[key] = game
         learner = self._learners[task.learner]
-        job = Job.of(self._last_game[key], learner, trials=trials or self._trials, **self._options)
+        job = Job.of(
+            self._last_game[key], learner, Options(trials=trials or self._trials, **self._options)
+        )
         if task.identity and (changes := identity.differences(task.identity, self._describe(job))):
             raise ValueError(
                 f"Since the sweep began, {changes[0]}. The game's function must give the same game "
@@ -153,7 +156,7 @@ def _check_names(make_game: Any, grid: Any, learners: Any, options: Mapping[str,
             raise TypeError(f"{name} must be a dict such as {example}, but is {given!r:.60}.")
     if not learners:
         raise ValueError('Name at least one learner, as in {"adaptive": Adaptive()}.')
-    known = list(inspect.signature(Job.of).parameters)[2:]
+    known = Options.names()
     for name in options.keys() - known:
         raise TypeError(f"sweep has no option {name!r}. {suggestion(name, known)}")
     metrics = options.get("metrics")

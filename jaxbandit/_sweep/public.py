@@ -44,8 +44,7 @@ def sweep(
         memory: the budget for arrays, in bytes or as in "4GB"; None is half of the machine's.
         table_format: of the table in `folder`.
         checkpoint_seconds: how often a run in progress is saved.
-        options: `start`, `noise`, `delay`, `update_probability`, `record`, `keep_actions`,
-            `metrics` and `dtype`, as for `simulate`.
+        options: the other options of `simulate`, apart from `devices` and `shard`.
 
     Returns:
         A row for each cell, learner and trial: the parameters, `learner`, `trial`, `start_error`,

@@ -123,17 +123,17 @@ class Runner:
 
         with (
             Run(job, Placement(job, None, "trials")) as run,
-            ProgressBar(job.rounds, self._progress) as bar,
+            ProgressBar(job.options.rounds, self._progress) as bar,
         ):
             if stored is not None:
                 with contextlib.suppress(KeyError):  # A later release's learner keeps other state.
                     run.restore(stored)
             due = time.monotonic() + self._interval
             try:
-                while run.done < job.rounds:
+                while run.done < job.options.rounds:
                     run.advance()
                     bar.show(run.done)
-                    if run.done < job.rounds and time.monotonic() >= due:
+                    if run.done < job.options.rounds and time.monotonic() >= due:
                         checkpoint()
                         due = time.monotonic() + self._interval
             except KeyboardInterrupt:

@@ -16,6 +16,7 @@ import jax
 import numpy as np
 
 import jaxbandit as jb
+from jaxbandit._rollout.options import Options
 from jaxbandit._simulate import programs
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.placement import Placement
@@ -38,7 +39,7 @@ def compare(game, learner, shard, **options):
 
 def collectives_in_a_round(game, shard):
     """Those that the compiled program attributes to the loop over rounds."""
-    job = Job.of(game, jb.learners.Barrier(), rounds=10, trials=2)
+    job = Job.of(game, jb.learners.Barrier(), Options(rounds=10, trials=2))
     placement = Placement(job, None, shard)
     with Run(job, placement) as run, jax.enable_x64(True):
         segment = programs.Segment(np.int32(0), np.ones(2, np.int32), np.ones(2, bool))

@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse
 
 import jaxbandit as jb
+from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.job import Job
 from jaxbandit._sweep.identity import describe, differences
 from jaxbandit.feedback import Delay, StateDependent, Uniform
@@ -26,12 +27,13 @@ USUAL = {
 GAME = Cournot(4, 1, [0.1, 0.5, 0.9])
 
 
+def job(game=GAME, learner=None, rounds=9000, **options):
+    return Job.of(game, learner or FKM(0.1), Options(rounds, **options))
+
+
 def changes(before, after):
     """Between two jobs, of which the first has been through a manifest."""
-    old, new = (
-        describe(Job.of(**{"game": GAME, "learner": FKM(0.1), "rounds": 9000} | given))
-        for given in (before, after)
-    )
+    old, new = (describe(job(**given)) for given in (before, after))
     return "; ".join(differences(json.loads(json.dumps(old)), new))
 
 

@@ -11,6 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxbandit as jb
+from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.run import Run
 from jaxbandit._sweep import memory
@@ -28,7 +29,7 @@ def three_firms(b=1.0, **_):
 
 def budget_for_two_trials(make_game=Cournot.random, **options):
     game = make_game(3, trials=4) if make_game == Cournot.random else make_game()
-    held, each = memory.estimate(Job.of(game, FKM(), **SMALL, **options), 4)
+    held, each = memory.estimate(Job.of(game, FKM(), Options(**SMALL, **options)), 4)
     return held + 2.5 * each
 
 
