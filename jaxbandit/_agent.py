@@ -7,12 +7,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, positive_number, real_array, whole_number
+from jaxbandit._arrays import positive_number, real_array, whole_number
 from jaxbandit._pytree import from_arrays, to_arrays
 from jaxbandit._random import Stream, salts, trial_words
 from jaxbandit._rollout.rules import checked_start
 from jaxbandit._storage.archive import PathLike, read_archive, write_archive
 from jaxbandit._storage.blueprint import build, describe
+from jaxbandit._types import (
+    Count,
+    Feedback,
+    Flag,
+    Points,
+    Vector,
+    Words,
+)
 from jaxbandit.learners import Adaptive, Learner, Player, Round
 from jaxbandit.learners._mirror import decrement_limit
 from jaxbandit.sets import ActionSet
@@ -172,29 +180,29 @@ def _restored(path: PathLike, name: str, stored: Any, given: Any) -> Any:
         ) from None
 
 
-def _round(player: Player, words: Array, t: Array) -> Round:
+def _round(player: Player, words: Words, t: Count) -> Round:
     """The randomness that `simulate` gives player 0 in trial 0."""
     positions = jnp.arange(player.action_set.freedom, dtype=jnp.uint32)
     return Round(t.astype(float), Stream(words, t.astype(jnp.uint32)), salts(words, positions))
 
 
 @jax.jit
-def _init(learner: Learner, player: Player, start: Array) -> Any:
+def _init(learner: Learner, player: Player, start: Vector) -> Any:
     return learner.init(player, start)
 
 
 @jax.jit
 def _act(
-    learner: Learner, player: Player, state: Any, words: Array, t: Array
-) -> tuple[Array, Array]:
+    learner: Learner, player: Player, state: Any, words: Words, t: Count
+) -> tuple[Points, Flag]:
     action, _ = learner.act(player, state, _round(player, words, t))
     return action, player.action_set.contains(action).all()
 
 
 @jax.jit
 def _update(
-    learner: Learner, player: Player, state: Any, words: Array, t: Array, reward: Array
-) -> tuple[Any, Array]:
+    learner: Learner, player: Player, state: Any, words: Words, t: Count, reward: Feedback
+) -> tuple[Any, Flag]:
     # `act` is pure, so its memo is made again rather than stored.
     now = _round(player, words, t)
     state = learner.update(player, state, now, learner.act(player, state, now)[1], reward)

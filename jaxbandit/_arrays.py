@@ -3,15 +3,18 @@
 import difflib
 import numbers
 from collections.abc import Collection
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 
-# NumPy on the host and JAX under a transformation, which no single static type describes.
-Array: TypeAlias = Any
+from jaxbandit._types import (
+    OneOrEach,
+    Reals,
+    Scalar,
+)
 
 
 def is_traced(*values: Any) -> bool:
@@ -29,7 +32,7 @@ def real_array(
     ndim: Collection[int],
     shape_hint: str = "a number",
     sign: Literal["positive", "non-negative"] | None = None,
-) -> Array:
+) -> Reals:
     """A finite float64 copy of `value`. Traced values have only their rank checked."""
     traced = is_traced(value)
     array = jnp.asarray(value) * 1.0 if traced else _to_float64(name, value, shape_hint)
@@ -55,7 +58,7 @@ def _to_float64(name: str, value: Any, shape_hint: str) -> np.ndarray:
         raise ValueError(f"{name} must be {shape_hint}, but is {value!r:.60}.") from None
 
 
-def positive_number(name: str, value: Any) -> Array:
+def positive_number(name: str, value: Any) -> Scalar:
     return real_array(name, value, [0], sign="positive")
 
 
@@ -65,7 +68,7 @@ def one_or_each(
     count: int,
     each: str = "player",
     sign: Literal["positive", "non-negative"] | None = "positive",
-) -> Array:
+) -> OneOrEach:
     """One number for all, or `count` of them."""
     hint = f"a number, or {count} numbers with one for each {each}"
     array = real_array(name, value, [0, 1], hint, sign)

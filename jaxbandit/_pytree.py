@@ -17,13 +17,18 @@ def static(*, default: Any = dataclasses.MISSING, init: bool = True, repr: bool 
     return dataclasses.field(default=default, init=init, repr=repr, metadata={"static": True})
 
 
+def leaf(*, default: Any) -> Any:
+    """The default of a `Given` field."""
+    return dataclasses.field(default=default)
+
+
 def _cannot_be_traced(value: object) -> bool:
     if isinstance(value, bool | str):
         return True
     return callable(value) and jax.tree_util.all_leaves([value])
 
 
-@dataclass_transform(frozen_default=True, field_specifiers=(static, dataclasses.field))
+@dataclass_transform(frozen_default=True, field_specifiers=(static, leaf, dataclasses.field))
 class Module:
     """Subclasses become frozen dataclasses and pytrees.
 
@@ -122,9 +127,9 @@ def stack(trees: Sequence[Tree]) -> Tree:
 def cast(tree: Tree, dtype: Any) -> Tree:
     """Give every floating-point leaf the precision `dtype`."""
 
-    def convert(leaf: Any) -> Any:
-        leaf = leaf if isinstance(leaf, Tracer) else np.asarray(leaf)
-        return leaf.astype(dtype, copy=False) if leaf.dtype.kind == "f" else leaf
+    def convert(value: Any) -> Any:
+        value = value if isinstance(value, Tracer) else np.asarray(value)
+        return value.astype(dtype, copy=False) if value.dtype.kind == "f" else value
 
     return jax.tree.map(convert, tree)
 
@@ -140,7 +145,7 @@ def _name(prefix: str, path: Any) -> str:
 
 def to_arrays(tree: Any, prefix: str) -> dict[str, np.ndarray]:
     """The leaves by name, such as "carry/teams/0/state/x"."""
-    return {_name(prefix, path): np.asarray(leaf) for path, leaf in jax.tree.leaves_with_path(tree)}
+    return {_name(prefix, path): np.asarray(x) for path, x in jax.tree.leaves_with_path(tree)}
 
 
 def from_arrays(like: Tree, arrays: Mapping[str, np.ndarray], prefix: str) -> Tree:

@@ -13,7 +13,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Direction,
+    RandomKey,
+    Reals,
+    Words,
+)
 from jaxbandit._xla.arithmetic import inverse_root, once
 from jaxbandit._xla.layout import stored
 
@@ -39,15 +44,16 @@ class Purpose(enum.IntEnum):
     UPDATE = 5
 
 
-def _mix(word: Array, middle: Array = 0) -> Array:
+def _mix(word: Words, middle: Words | int = 0) -> Words:
     """A bijection of 32-bit words, with the multipliers from Wellons's hash prospector."""
     word = (word ^ (word >> 16)) * np.uint32(0x21F0AAAD) + middle
     word = (word ^ (word >> 15)) * np.uint32(0x735A2D97)
     return word ^ (word >> 15)
 
 
-def _horner(coefficients: tuple[float, ...], x: Array) -> Array:
-    return functools.reduce(lambda value, coefficient: value * x + coefficient, coefficients)
+def _horner(coefficients: tuple[float, ...], x: Reals) -> Reals:
+    first, second, *rest = coefficients
+    return functools.reduce(lambda value, term: value * x + term, rest, first * x + second)
 
 
 def trial_words(seed: int, trial: int) -> np.ndarray:
@@ -55,7 +61,7 @@ def trial_words(seed: int, trial: int) -> np.ndarray:
     return np.random.SeedSequence(seed, spawn_key=(trial,)).generate_state(4)
 
 
-def salts(words: Array, positions: Array) -> Array:
+def salts(words: Words, positions: Words) -> Words:
     """A distinct word for each position, which stays the same for a whole trial."""
     return _mix(_mix(positions + words[0]) ^ words[1])
 
@@ -63,24 +69,24 @@ def salts(words: Array, positions: Array) -> Array:
 class Stream(NamedTuple):
     """The draws of one round."""
 
-    words: Array  # (4,) uint32
-    count: Array  # () uint32, the round
+    words: Words  # (4,) uint32
+    round: Words  # () uint32, the round
 
-    def _round_words(self, purpose: Purpose) -> tuple[Array, Array]:
+    def _round_words(self, purpose: Purpose) -> tuple[Words, Words]:
         tag = np.uint32(0x9E3779B9 * purpose % 2**32)
         first, second = self.words[2], self.words[3]
-        return _mix(self.count + first, second + tag), _mix(self.count ^ second, first + tag)
+        return _mix(self.round + first, second + tag), _mix(self.round ^ second, first + tag)
 
-    def bits(self, purpose: Purpose, salt: Array) -> Array:
+    def bits(self, purpose: Purpose, salt: Words) -> Words:
         outer, middle = self._round_words(purpose)
         return _mix(salt ^ outer, middle)
 
-    def uniform(self, purpose: Purpose, salt: Array) -> Array:
+    def uniform(self, purpose: Purpose, salt: Words) -> Reals:
         """float32 on (-1, 1), exactly symmetric and never 0."""
         cell = (self.bits(purpose, salt) >> 9).astype(jnp.int32).astype(jnp.float32)
         return (cell + 0.5) * 2.0**-22 - 1
 
-    def normal(self, purpose: Purpose, salt: Array) -> Array:
+    def normal(self, purpose: Purpose, salt: Words) -> Reals:
         """Standard normal in float32; its 23 bits end the tails at 5.3."""
         # `lax.erf_inv` is the same fit, but calls a scalar log1p on CPU.
         uniform = stored(self.uniform(purpose, salt))
@@ -89,7 +95,7 @@ class Stream(NamedTuple):
         # All users must get the same float32 rounding, or a direction would not have unit length.
         return once(math.sqrt(2) * uniform * jnp.where(w < 5, inner, outer))
 
-    def direction(self, salt: Array, dtype: Any) -> Array:
+    def direction(self, salt: Words, dtype: Any) -> Direction:
         """Uniform on the unit sphere, with one coordinate for each salt."""
         if salt.shape == (1,):
             negative = self.bits(Purpose.DIRECTION, salt).astype(jnp.int32) < 0
@@ -97,7 +103,7 @@ class Stream(NamedTuple):
         point = self.normal(Purpose.DIRECTION, salt).astype(dtype)
         return point * inverse_root(jnp.sum(point * point))
 
-    def key(self, purpose: Purpose, salt: Array) -> Array:
+    def key(self, purpose: Purpose, salt: Words) -> RandomKey:
         """A JAX key, for users' code."""
         data = jnp.stack([self.bits(purpose, salt), self._round_words(purpose)[0]])
         return jax.random.wrap_key_data(data, impl="threefry2x32")

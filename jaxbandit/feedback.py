@@ -7,9 +7,19 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, real_array, whole_number
+from jaxbandit._arrays import real_array, whole_number
 from jaxbandit._pytree import Module, replace, static
 from jaxbandit._random import Purpose, Stream
+from jaxbandit._types import (
+    Given,
+    Integers,
+    JaxProfile,
+    PerPlayer,
+    Profile,
+    RandomKey,
+    Scalar,
+    Words,
+)
 from jaxbandit._user_functions import call, fingerprint, spec
 
 __all__ = ["Delay", "Gaussian", "StateDependent", "Uniform"]
@@ -17,22 +27,22 @@ __all__ = ["Delay", "Gaussian", "StateDependent", "Uniform"]
 _LONGEST_DELAY = 10_000
 
 
-def _size(name: str, value: Any) -> Array:
+def _size(name: str, value: Any) -> Scalar:
     return real_array(name, value, [0], sign="non-negative")
 
 
 class Noise(Module, abc.ABC):
     @abc.abstractmethod
-    def draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+    def draw(self, stream: Stream, purpose: Purpose, salts: Words, actions: Profile) -> PerPlayer:
         """One value for each player."""
 
     @property
     @abc.abstractmethod
-    def sigma(self) -> Array:
+    def sigma(self) -> Scalar:
         """σ in the theorem's step."""
 
     @property
-    def ceiling(self) -> Array:
+    def ceiling(self) -> Scalar:
         """The largest possible draw."""
         return self.sigma
 
@@ -43,16 +53,16 @@ class Noise(Module, abc.ABC):
 class Uniform(Noise):
     """Independent noise, uniform on ±`half_width`. Default steps use σ = `half_width`."""
 
-    half_width: Array
+    half_width: Given[Scalar]
 
     def __post_init__(self) -> None:
         self._set(half_width=_size("half_width", self.half_width))
 
-    def draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+    def draw(self, stream: Stream, purpose: Purpose, salts: Words, actions: Profile) -> PerPlayer:
         return self.half_width * stream.uniform(purpose, salts).astype(actions.dtype)
 
     @property
-    def sigma(self) -> Array:
+    def sigma(self) -> Scalar:
         return self.half_width
 
 
@@ -62,20 +72,20 @@ class Gaussian(Noise):
     Default steps use σ = 3 `std`.
     """
 
-    std: Array
+    std: Given[Scalar]
 
     def __post_init__(self) -> None:
         self._set(std=_size("std", self.std))
 
-    def draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+    def draw(self, stream: Stream, purpose: Purpose, salts: Words, actions: Profile) -> PerPlayer:
         return self.std * stream.normal(purpose, salts).astype(actions.dtype)
 
     @property
-    def sigma(self) -> Array:
+    def sigma(self) -> Scalar:
         return 3 * self.std
 
     @property
-    def ceiling(self) -> Array:
+    def ceiling(self) -> Scalar:
         return 6 * self.std
 
 
@@ -87,22 +97,22 @@ class StateDependent(Noise):
         bound: σ, the most that any value can be in size.
     """
 
-    function: Callable[[Array, Array], Array]
-    bound: Array
+    function: Callable[[RandomKey, JaxProfile], PerPlayer]
+    bound: Given[Scalar]
     _program: str = static(default="", init=False, repr=False)
 
     def __post_init__(self) -> None:
         self._set(bound=_size("bound", self.bound))
 
-    def draw(self, stream: Stream, purpose: Purpose, salts: Array, actions: Array) -> Array:
+    def draw(self, stream: Stream, purpose: Purpose, salts: Words, actions: Profile) -> PerPlayer:
         return call(self.function, stream.key(purpose, salts[0]), actions).astype(actions.dtype)
 
     @property
-    def sigma(self) -> Array:
+    def sigma(self) -> Scalar:
         return self.bound
 
     def checked(self, shape: tuple[int, int]) -> Noise:
-        def draw(actions: Array, word: Array) -> Array:
+        def draw(actions: Profile, word: Words) -> PerPlayer:
             key = Stream(jnp.full(4, word), word).key(Purpose.NOISE, word)
             return call(self.function, key, actions)
 
@@ -121,7 +131,7 @@ class Delay(Module):
             same round are applied oldest first.
     """
 
-    rounds: Array
+    rounds: Given[Integers]
     random: bool = False
     _longest: int = static(default=0, init=False, repr=False)
 
@@ -134,7 +144,7 @@ class Delay(Module):
     def longest(self) -> int:
         return self._longest
 
-    def draw(self, stream: Stream, salts: Array) -> Array:
+    def draw(self, stream: Stream, salts: Words) -> PerPlayer:
         if not self.random:
             return self.rounds
         choices = (self.rounds + 1).astype(jnp.uint32)

@@ -11,9 +11,15 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbandit._arrays import Array
 from jaxbandit._pytree import Module, replace, static
 from jaxbandit._solve.extragradient import Field, Iterate, extragradient, natural_steps
+from jaxbandit._types import (
+    Count,
+    Flags,
+    PerPlayer,
+    Profile,
+    Reals,
+)
 from jaxbandit._user_functions import call
 from jaxbandit.games import Game
 from jaxbandit.sets._base import epsilon
@@ -34,28 +40,30 @@ class Metric(Module, abc.ABC):
         """What the metric carries from round to round."""
         return None
 
-    def observe(self, tally: Any, game: Game, actions: Array, rewards: Array, t: Array) -> Any:
+    def observe(
+        self, tally: Any, game: Game, actions: Profile, rewards: PerPlayer, t: Count
+    ) -> Any:
         return tally
 
     @abc.abstractmethod
-    def measure(self, tally: Any, game: Game, actions: Array, t: Array) -> Array: ...
+    def measure(self, tally: Any, game: Game, actions: Profile, t: Count) -> Reals: ...
 
 
 class FunctionMetric(Metric):
-    function: Callable[[Game, Array], Array]
+    function: Callable[[Game, Profile], Reals]
     program: str
 
-    def measure(self, tally: None, game: Game, actions: Array, t: Array) -> Array:
+    def measure(self, tally: None, game: Game, actions: Profile, t: Count) -> Reals:
         return jnp.asarray(call(self.function, game.at(t), actions))
 
 
-def _best_responses(field: Field, sets: Product, start: Array) -> Array:
+def _best_responses(field: Field, sets: Product, start: Profile) -> Profile:
     """Maximise each player's own concave objective. NaN for a player whose search fails."""
     natural = natural_steps(field, sets, start)
     # The value errs by the square of the action's error.
     tolerance = epsilon(start) ** 0.6 * jnp.linalg.norm(abs(sets.centre) + sets.width, axis=1)
 
-    def searching(iterate: Iterate) -> Array:
+    def searching(iterate: Iterate) -> Flags:
         return (iterate.moved * jnp.maximum(natural / iterate.step, 1))[:, 0] > tolerance
 
     _, found = lax.while_loop(
@@ -70,8 +78,8 @@ def _best_responses(field: Field, sets: Product, start: Array) -> Array:
 class NashGap(Metric):
     """What each player would gain by its best response to the others' actions: (players,)."""
 
-    def measure(self, tally: None, game: Game, actions: Array, t: Array) -> Array:
-        def rewards(own: Array) -> Array:
+    def measure(self, tally: None, game: Game, actions: Profile, t: Count) -> Reals:
+        def rewards(own: Profile) -> PerPlayer:
             return game.at(t).deviation_rewards(own, actions)
 
         best = _best_responses(jax.grad(lambda own: rewards(own).sum()), game.sets, actions)
@@ -79,9 +87,9 @@ class NashGap(Metric):
 
 
 class _RegretTally(NamedTuple):
-    earned: Array  # (players,), total reward beyond what the set's centre would have earned
-    total_actions: Array | None  # (players, dim)
-    history: Array | None  # (rounds, players, dim)
+    earned: PerPlayer  # (players,), total reward beyond what the set's centre would have earned
+    total_actions: Profile | None  # (players, dim)
+    history: jax.Array | None  # (rounds, players, dim)
 
 
 class Regret(Metric):
@@ -113,7 +121,7 @@ class Regret(Metric):
         )
 
     def observe(
-        self, tally: _RegretTally, game: Game, actions: Array, rewards: Array, t: Array
+        self, tally: _RegretTally, game: Game, actions: Profile, rewards: PerPlayer, t: Count
     ) -> _RegretTally:
         at_centre = game.at(t).deviation_rewards(jnp.asarray(game.sets.centre), actions)
         return _RegretTally(
@@ -122,17 +130,17 @@ class Regret(Metric):
             None if tally.history is None else tally.history.at[t - 1].set(actions),
         )
 
-    def measure(self, tally: _RegretTally, game: Game, actions: Array, t: Array) -> Array:
-        def mean_over_rounds(quantity: Callable[[Game, Array], Array]) -> Array:
+    def measure(self, tally: _RegretTally, game: Game, actions: Profile, t: Count) -> Reals:
+        def mean_over_rounds(quantity: Callable[[Game, Profile], Reals]) -> Reals:
             if tally.total_actions is not None:
                 return quantity(game.mean_until(t), tally.total_actions / t.astype(float))
 
-            def in_round(index: Array) -> Array:
+            def in_round(index: Count) -> Reals:
                 past = jnp.minimum(index, t - 1)
                 others = actions if tally.history is None else tally.history[past]
                 return jnp.where(index < t, quantity(game.at(past + 1), others), 0)
 
-            def add_block(block: Array, total: Array) -> Array:
+            def add_block(block: Count, total: Profile) -> Reals:
                 indices = block * _ROUNDS_AT_ONCE + jnp.arange(_ROUNDS_AT_ONCE, dtype=t.dtype)
                 return total + jax.vmap(in_round)(indices).sum(axis=0)
 
@@ -141,11 +149,11 @@ class Regret(Metric):
                 float
             )
 
-        def value(own: Array) -> Array:
+        def value(own: Profile) -> PerPlayer:
             return mean_over_rounds(lambda past, others: past.deviation_rewards(own, others))
 
-        def field(own: Array) -> Array:
-            def gradient(past: Game, others: Array) -> Array:
+        def field(own: Profile) -> Profile:
+            def gradient(past: Game, others: Profile) -> Profile:
                 return jax.grad(lambda own: past.deviation_rewards(own, others).sum())(own)
 
             return mean_over_rounds(gradient)

@@ -10,10 +10,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array
 from jaxbandit._random import Stream
 from jaxbandit._rollout.public import rollout
 from jaxbandit._rollout.status import Cause
+from jaxbandit._types import (
+    PerPlayer,
+    Profile,
+    RandomKey,
+    Reals,
+    Scalar,
+)
 from jaxbandit.games import Custom
 from jaxbandit.learners import Learner, Player, Round
 from jaxbandit.sets import ActionSet, Ball, Box, Budget, Polytope, Simplex
@@ -64,7 +70,7 @@ def _require(holds: Any, clause: str) -> None:
 
 
 def _check_structure(learner: Learner, action_set: ActionSet) -> None:
-    def one_round(learner: Learner, player: Player) -> tuple[Any, Array, Any]:
+    def one_round(learner: Learner, player: Player) -> tuple[Any, Reals, Any]:
         words = jnp.ones(4, jnp.uint32)
         now = Round(jnp.ones(()), Stream(words, words[0]), jnp.ones(action_set.freedom, jnp.uint32))
         state = learner.init(player, jnp.asarray(player.action_set.centre, float))
@@ -92,7 +98,7 @@ def _check_structure(learner: Learner, action_set: ActionSet) -> None:
     )
 
 
-def _tilted(tilt: Array, centre: Array, width: Array, actions: Array) -> Array:
+def _tilted(tilt: Scalar, centre: Profile, width: Profile, actions: Profile) -> PerPlayer:
     offset = (actions - centre) / width.max(axis=1, keepdims=True)
     return tilt * offset[:, 0] - jnp.mean(offset**2, axis=1) / 2
 
@@ -100,7 +106,7 @@ def _tilted(tilt: Array, centre: Array, width: Array, actions: Array) -> Array:
 def _check_play(learner: Learner, action_sets: Sequence[ActionSet]) -> None:
     sets = Custom(lambda x: x[:, 0], action_sets).sets
 
-    def play(tilt: Array, key: Array) -> Any:
+    def play(tilt: Scalar, key: RandomKey) -> Any:
         rewards = jax.tree_util.Partial(_tilted, tilt, sets.centre, sets.width)
         game = Custom(rewards, action_sets, **_CONSTANTS)
         return rollout(game, learner, key, _ROUNDS, record=range(1, _ROUNDS + 1))

@@ -1,6 +1,7 @@
 """Twelve games outside the paper. `Adaptive`'s defaults were chosen without the second six."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,7 @@ from jaxbandit.games import Custom, Game
 from jaxbandit.sets import Ball, Box, Budget, FromBarrier, Polytope, Simplex
 
 
-def _tracking(targets: np.ndarray, coupling: float) -> Callable[[jax.Array], jax.Array]:
+def _tracking(targets: np.ndarray, coupling: float) -> Callable[[Any], jax.Array]:
     """Each player wants to be near its own target, shifted against the players' mean."""
     return lambda x: -jnp.sum((x - targets) ** 2 + coupling * x * x.mean(axis=0), axis=1)
 

@@ -1,10 +1,13 @@
 """The learner and the auction that the authors' code runs in place of the text's."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
 import jaxbandit as jb
+from jaxbandit._arrays import namespace
+from jaxbandit._types import Array
 from jaxbandit.learners import Player, Round
+from jaxbandit.learners._base import known
 
 _PROX_ACCURACY = 1e-10
 _FEWEST_STEPS, _MOST_STEPS = 4, 4096
@@ -27,7 +30,7 @@ class DiagonalBarrier(jb.learners.Learner):
     confined: float = 0.0
 
     def _weight(self, player: Player, t: Array) -> Array:
-        beta = player.beta if self.beta is None else self.beta
+        beta = known(player.beta) if self.beta is None else self.beta
         return self.step(t) * beta * (t + 1) / player.weight
 
     def init(self, player: Player, start: Array) -> Array:
@@ -68,11 +71,11 @@ class AlteredKelly(jb.games.Kelly):
     declared_beta: float = 1.0
 
     @property
-    def beta(self) -> float:
-        return self.declared_beta
+    def beta(self) -> Array:
+        return namespace(self).asarray(self.declared_beta)
 
     @property
-    def reward_bound(self) -> float:
+    def reward_bound(self) -> Array:
         return super().reward_bound + self.share_of_others * (len(self.gains) - 1) * self.budget
 
     def rewards(self, actions: Array) -> Array:

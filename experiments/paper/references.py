@@ -6,9 +6,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 import jaxbandit as jb
+from jaxbandit._types import Array
 
 _STEPS, _OPTIMISM, _START_SHARE = 1000, 0.5, 0.1
 _KELLY_STEP, _ZERO_SUM_STEP = 0.01, 0.001

@@ -36,7 +36,7 @@ def _setting(games: jb.games.Batch, rounds: int) -> tuple[np.ndarray, ...]:
     counts = 2 + np.searchsorted(_REACH_OF_STEPS, decrements).astype(np.int32)
     words = np.stack([trial_words(0, trial) for trial in range(len(games))])
     positions = np.arange(players * dim, dtype=np.uint32).reshape(players, dim).T
-    return steps, counts, words, salts(words.T[..., None, None], positions)
+    return steps, counts, words, np.asarray(salts(words.T[..., None, None], positions))
 
 
 def _stacked(games: jb.games.Batch, name: str) -> np.ndarray:
@@ -83,7 +83,9 @@ def in_numpy(games: jb.games.Batch, rounds: int) -> np.ndarray:
     for t in range(1, rounds + 1):
         step = first_steps[:, None] / np.sqrt(t)
         weight = step * b * (t + 1)
-        bits = Stream(words.T[..., None], np.uint32(t)).bits(Purpose.DIRECTION, salt[:, 0])
+        bits = Stream(words.T[..., None], np.array(t, np.uint32)).bits(
+            Purpose.DIRECTION, salt[:, 0]
+        )
         room = 1 - x
         old = x * room
         offset = np.copysign(old / np.sqrt(weight * old**2 + x**2 + room**2), bits.view(np.int32))

@@ -4,8 +4,8 @@ from typing import Any
 
 import jax.numpy as jnp
 import optax
-from jax import Array
 
+from jaxbandit._types import Array
 from jaxbandit.learners import FKM, Barrier, Player, Round
 
 

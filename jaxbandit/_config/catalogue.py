@@ -10,7 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit import datasets, games, sets
-from jaxbandit._arrays import Array, whole_number
+from jaxbandit._arrays import whole_number
+from jaxbandit._types import (
+    PerPlayer,
+    Profile,
+    Scalar,
+)
 
 
 class Argument(NamedTuple):
@@ -55,7 +60,7 @@ def logistic(
     return games.Logistic(samples, labels, mu, radius)
 
 
-def _congestion(gains: Array, actions: Array) -> Array:
+def _congestion(gains: PerPlayer, actions: Profile) -> Scalar:
     x = actions[:, 0]
     return (gains * jnp.log1p(x) - x**2 / 2).sum() - x.sum() ** 2 / (2 * len(x))
 

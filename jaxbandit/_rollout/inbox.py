@@ -7,8 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbandit._arrays import Array
 from jaxbandit._pytree import select
+from jaxbandit._types import (
+    AnyShape,
+    Count,
+    Integers,
+)
 from jaxbandit.feedback import Delay
 
 
@@ -16,7 +20,7 @@ class Inbox(NamedTuple):
     """A ring with one slot for each of the last `longest + 1` rounds."""
 
     messages: Any  # (memo, reward), each leaf with a leading slot axis
-    due: Array  # (slots,) int32, the round of arrival; 0 if empty
+    due: Integers  # (slots,) int32, the round of arrival; 0 if empty
 
 
 def empty_inbox(delay: Delay, message: Any) -> Inbox:
@@ -25,20 +29,20 @@ def empty_inbox(delay: Delay, message: Any) -> Inbox:
     return Inbox(messages, jnp.zeros(slots, jnp.int32))
 
 
-def post(inbox: Inbox, message: Any, t: Array, wait: Array) -> Inbox:
-    def store(ring: Array, value: Array) -> Array:
+def post(inbox: Inbox, message: Any, t: Count, wait: Count) -> Inbox:
+    def store(ring: AnyShape, value: AnyShape) -> AnyShape:
         return lax.dynamic_update_index_in_dim(ring, value, t % len(ring), 0)
 
     return jax.tree.map(store, inbox, Inbox(message, t + wait))
 
 
 def deliver(
-    inbox: Inbox, delay: Delay, t: Array, state: Any, update: Callable[[Any, Any], Any]
+    inbox: Inbox, delay: Delay, t: Count, state: Any, update: Callable[[Any, Any], Any]
 ) -> Any:
     """Apply `update(state, message)` for everything that is due now, oldest first."""
     slots = len(inbox.due)
 
-    def open_slot(offset: Array | int, state: Any) -> Any:
+    def open_slot(offset: Count | int, state: Any) -> Any:
         message, due = jax.tree.map(lambda ring: ring[(t + offset) % slots], inbox)
         return select(due == t, update(state, message), state)
 

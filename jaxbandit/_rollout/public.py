@@ -7,10 +7,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array
 from jaxbandit._rollout.options import Options
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Trial
+from jaxbandit._types import (
+    Count,
+    Integers,
+    Profile,
+    RandomKey,
+    Reals,
+)
 from jaxbandit.games import Game
 from jaxbandit.learners import Learner
 
@@ -18,18 +24,18 @@ from jaxbandit.learners import Learner
 class Trajectory(NamedTuple):
     """One trial. A pure function cannot raise, so check `status` before trusting the rest."""
 
-    actions: Array  # (players, dim), the last played
-    rounds: Array  # (records,)
-    played: Array  # (records, players, dim)
-    metrics: dict[str, Array]  # each (records, ...)
-    status: Array  # 0 sound, 1 infeasible action, 2 reward not finite, 3 prox unconverged
-    failed_round: Array  # The first bad round; 0 if there is none.
+    actions: Profile  # (players, dim), the last played
+    rounds: Integers  # (records,)
+    played: Profile  # (records, players, dim)
+    metrics: dict[str, Reals]  # each (records, ...)
+    status: Count  # 0 sound, 1 infeasible action, 2 reward not finite, 3 prox unconverged
+    failed_round: Count  # The first bad round; 0 if there is none.
 
 
 def rollout(
     game: Game,
     learner: Learner | Sequence[Learner],
-    key: Array,
+    key: RandomKey,
     rounds: int,
     *,
     start: Any = None,
@@ -73,7 +79,7 @@ def _is_one_key(key: Any) -> bool:
 
 @jax.jit
 def _run(
-    rules: Rules, instance: Instance, key: Array, recorded: Array, rounds: Array
+    rules: Rules, instance: Instance, key: RandomKey, recorded: Integers, rounds: Integers
 ) -> Trajectory:
     trial = Trial(rules, instance, jax.random.bits(key, (4,), jnp.uint32))
     stops = jnp.append(recorded, rounds)

@@ -6,9 +6,14 @@ from typing import Any, NamedTuple, Self
 import jax
 import numpy as np
 
-from jaxbandit._arrays import Array, is_traced, namespace, one_or_each, real_array
+from jaxbandit._arrays import is_traced, namespace, one_or_each, real_array
 from jaxbandit._pytree import Module, layout, retraced, static
 from jaxbandit._rollout.options import Options
+from jaxbandit._types import (
+    OneOrEach,
+    Profile,
+    Scalar,
+)
 from jaxbandit._user_functions import fingerprint, spec
 from jaxbandit.feedback import Delay, Noise
 from jaxbandit.games import Game
@@ -21,10 +26,10 @@ class Instance(NamedTuple):
     """One trial's game, with the constants worked out once."""
 
     game: Game
-    start: Array  # (players, dim)
-    beta: Array | None
-    weights: Array
-    reward_bound: Array | None
+    start: Profile  # (players, dim)
+    beta: Scalar | None
+    weights: OneOrEach
+    reward_bound: Scalar | None
 
     @classmethod
     def of(cls, game: Game, start: Any) -> Self:
@@ -41,10 +46,10 @@ class Rules(Module):
     assignment: tuple[int, ...] | None = static()  # Each player's index into them, if several.
     noise: Noise | None
     delay: Delay | None
-    update_probability: Array | None
+    update_probability: OneOrEach | None
     metrics: dict[str, Metric]
-    horizon: Array | None
-    reward_ceiling: Array | None  # The largest |reward| that any trial can see.
+    horizon: Scalar | None
+    reward_ceiling: Scalar | None  # The largest |reward| that any trial can see.
 
     @classmethod
     def of(
@@ -69,7 +74,7 @@ class Rules(Module):
             delay=_checked_delay(options.delay, players),
             update_probability=_checked_probability(options.update_probability, players),
             metrics=_checked_metrics(options.metrics, game, rounds),
-            horizon=np.float64(rounds) if game.online else None,
+            horizon=np.array(rounds, float) if game.online else None,
             reward_ceiling=ceiling,
         )
         sets = game.sets
@@ -109,7 +114,7 @@ class Rules(Module):
         )
 
 
-def checked_start(sets: Product, start: Any) -> Array:
+def checked_start(sets: Product, start: Any) -> Profile:
     """A profile strictly inside the sets."""
     if start is None:
         return sets.centre
@@ -167,7 +172,7 @@ def _checked_delay(delay: Any, players: int) -> Delay | None:
     return delay
 
 
-def _checked_probability(probability: Any, players: int) -> Array | None:
+def _checked_probability(probability: Any, players: int) -> OneOrEach | None:
     if probability is None:
         return None
     probability = one_or_each("update_probability", probability, players, sign="non-negative")

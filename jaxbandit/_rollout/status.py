@@ -7,7 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Count,
+    Feedback,
+    Integers,
+    Matrix,
+    Scalar,
+)
 from jaxbandit.learners import Player
 from jaxbandit.learners._mirror import decrement_limit
 
@@ -22,33 +28,33 @@ class Cause(enum.IntEnum):
 
 
 class Verdict(NamedTuple):
-    failure: Array  # (), 4 × round + cause of the first one; 0 if none
-    player: Array  # ()
-    decrement: Array  # (), the worst that any prox left
+    failure: Count  # (), 4 × round + cause of the first one; 0 if none
+    player: Count  # ()
+    decrement: Scalar  # (), the worst that any prox left
 
     @classmethod
-    def of(cls, failures: Array, decrements: list[Array]) -> Self:
+    def of(cls, failures: Integers, decrements: list[Scalar]) -> Self:
         failures = failures - 1  # Unsigned, so "none" wraps round to come last.
         worst = jnp.stack(decrements).max() if decrements else jnp.zeros(())
-        return cls(failures.min() + 1, failures.argmin(), worst)
+        return cls(failures.min() + 1, jnp.argmin(failures), worst)
 
     @property
-    def cause(self) -> Array:
+    def cause(self) -> Count:
         return (self.failure % 4).astype(np.int32)
 
     @property
-    def round(self) -> Array:
+    def round(self) -> Count:
         return (self.failure // 4).astype(np.int32)
 
 
-def no_failure() -> Array:
+def no_failure() -> Count:
     # As wide as the floats in use, so that the two vectorise together.
     return jnp.zeros((), jax.dtypes.canonicalize_dtype(np.uint64))
 
 
 def failure_code(
-    t: Array, player: Player, queries: Array, reward: Array, decrement: Array | None
-) -> Array:
+    t: Count, player: Player, queries: Matrix, reward: Feedback, decrement: Scalar | None
+) -> Count:
     """4 × round + cause if this round went wrong for the player, and otherwise 0."""
     failure = no_failure()
     code = 4 * t.astype(failure.dtype)

@@ -3,17 +3,29 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxbandit._arrays import Array
 from jaxbandit._pytree import replace, select
 from jaxbandit._random import Purpose, Stream, salts
 from jaxbandit._rollout.inbox import Inbox, deliver, empty_inbox, post
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.status import Verdict, failure_code, no_failure
+from jaxbandit._types import (
+    AnyShape,
+    Count,
+    Flag,
+    Flags,
+    Integers,
+    PerPlayer,
+    Profile,
+    Reals,
+    Vector,
+    Words,
+)
 from jaxbandit._xla.layout import stored
 from jaxbandit.learners import Learner, Player, Round
 
@@ -23,12 +35,12 @@ class Seat(NamedTuple):
 
     state: Any  # The learner's.
     inbox: Inbox | None
-    failure: Array  # () unsigned, 4 × round + cause of the first one; 0 if none
+    failure: Count  # () unsigned, 4 × round + cause of the first one; 0 if none
 
 
 class Carry(NamedTuple):
     teams: tuple[Seat, ...]  # Every leaf has a leading axis over the team's members.
-    played: Array  # (players, dim), in the last round
+    played: Profile  # (players, dim), in the last round
     tallies: dict[str, Any]  # The metrics' own.
 
 
@@ -38,7 +50,7 @@ class Team(NamedTuple):
     learner: Learner
     player: Player
     rows: slice | np.ndarray
-    salts: Array  # (members, freedom) uint32
+    salts: Words  # (members, freedom) uint32
 
     def map(self, function: Callable[..., Any], *by_member: Any) -> Any:
         """Apply `function(player, salt, *one member's values)` to every member."""
@@ -54,7 +66,8 @@ class Team(NamedTuple):
 class Trial:
     """The pure functions of one trial. Build it under a JAX transformation."""
 
-    def __init__(self, rules: Rules, instance: Instance, words: Array) -> None:
+    def __init__(self, rules: Rules, instance: Instance, words: Words) -> None:
+        chex.assert_shape([instance.start, words], [instance.game.shape, (4,)])
         self.rules, self.instance, self.words = rules, instance, words
         self.sets, learners = rules.teams(instance.game.sets)
         positions = jnp.arange(self.sets.players * self.sets.dim, dtype=jnp.uint32)
@@ -78,7 +91,7 @@ class Trial:
         game = self.instance.game
         return Carry(seats, start, {name: m.start(game) for name, m in self.rules.metrics.items()})
 
-    def _seat(self, learner: Learner, player: Player, salt: Array, start: Array) -> Seat:
+    def _seat(self, learner: Learner, player: Player, salt: Words, start: Vector) -> Seat:
         # Python numbers in a state are weakly typed, which would compile the run a second time.
         state = jax.tree.map(_strongly_typed, learner.init(player, start))
         inbox = None
@@ -88,13 +101,13 @@ class Trial:
             inbox = empty_inbox(self.rules.delay, (memo, reward))
         return Seat(state, inbox, no_failure())
 
-    def _stream(self, t: Array) -> Stream:
+    def _stream(self, t: Count) -> Stream:
         return Stream(self.words, t.astype(jnp.uint32))
 
-    def _now(self, t: Array, salt: Array) -> Round:
+    def _now(self, t: Count, salt: Words) -> Round:
         return Round(t.astype(float), self._stream(t), salt)
 
-    def play(self, t: Array, carry: Carry) -> Carry:
+    def play(self, t: Count, carry: Carry) -> Carry:
         """Round t: everyone acts, the game pays, everyone learns."""
         rules, game, stream = self.rules, self.instance.game.at(t), self._stream(t)
         carry = carry._replace(teams=_arranged(carry.teams))
@@ -103,9 +116,10 @@ class Trial:
         ]
         wanted = {team.learner.observes for team in self.teams}
 
-        def query(which: int, purpose: Purpose) -> tuple[Array, Array, Array]:
+        def query(which: int, purpose: Purpose) -> tuple[Profile, PerPlayer, PerPlayer]:
             actions = self.sets.join([queries[:, which] for queries, _ in moves])
             rewards = seen = game.rewards(actions)
+            chex.assert_shape(rewards, (self.sets.players,))
             if rules.noise:
                 seen = rewards + rules.noise.draw(stream, purpose, self.salts[:, 0], actions)
             return actions, rewards, seen
@@ -137,10 +151,10 @@ class Trial:
         }
         return Carry(_arranged(seats), jax.vmap(stored)(played), tallies)
 
-    def _act(self, team: Team, seats: Seat, t: Array) -> tuple[Array, Any]:
+    def _act(self, team: Team, seats: Seat, t: Count) -> tuple[Reals, Any]:
         """The members' queries, (members, 1 or 2, dim), and their memos."""
 
-        def act(player: Player, salt: Array, state: Any) -> tuple[Array, Any]:
+        def act(player: Player, salt: Words, state: Any) -> tuple[Vector, Any]:
             action, memo = team.learner.act(player, state, self._now(t, salt))
             dim = player.action_set.dim
             expected = team.learner.action_shape(dim)
@@ -153,10 +167,10 @@ class Trial:
 
         return team.map(act, seats.state)
 
-    def _learn(self, team: Team, seats: Seat, t: Array, moves: Any, received: Any) -> Seat:
+    def _learn(self, team: Team, seats: Seat, t: Count, moves: Any, received: Any) -> Seat:
         learner, delay = team.learner, self.rules.delay
 
-        def learn(player: Player, salt: Array, seat: Seat, move: Any, received: Any) -> Seat:
+        def learn(player: Player, salt: Words, seat: Seat, move: Any, received: Any) -> Seat:
             (queries, memo), (reward, listening, wait) = move, received
             if learner.observes == "gradient":
                 reward = reward[: player.action_set.dim]
@@ -180,10 +194,10 @@ class Trial:
     def scan(
         self,
         carry: Carry,
-        done: Array,
-        stops: Array,
-        measured: Array,
-        extra: Callable[[Array], dict[str, Array]],
+        done: Count,
+        stops: Integers,
+        measured: Flags,
+        extra: Callable[[Profile], dict[str, Reals]],
     ) -> tuple[Carry, Any]:
         """Play from round `done` + 1 through each of `stops`, recording where `measured` is set.
 
@@ -191,14 +205,17 @@ class Trial:
         A record is the metrics and `extra(the actions played)`.
         """
 
-        def record(carry: Carry, t: Array) -> Any:
+        chex.assert_equal_shape([stops, measured])
+        chex.assert_shape(carry.played, self.sets.shape)
+
+        def record(carry: Carry, t: Count) -> Any:
             metrics = {
                 name: metric.measure(carry.tallies[name], self.instance.game, carry.played, t)
                 for name, metric in self.rules.metrics.items()
             }
             return metrics, extra(carry.played)
 
-        def reach(position: tuple[Carry, Array], stop: tuple[Array, Array]) -> tuple[Any, Any]:
+        def reach(position: tuple[Carry, Count], stop: tuple[Count, Flag]) -> tuple[Any, Any]:
             (carry, done), (t, wanted) = position, stop
             carry = lax.fori_loop(done + 1, t + 1, self.play, carry)
             blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(record, carry, t))
@@ -222,6 +239,6 @@ def _arranged(teams: Iterable[Seat]) -> tuple[Seat, ...]:
     return tuple(seat._replace(state=jax.tree.map(jax.vmap(stored), seat.state)) for seat in teams)
 
 
-def _strongly_typed(leaf: Any) -> Array:
+def _strongly_typed(leaf: Any) -> AnyShape:
     leaf = jnp.asarray(leaf)
     return leaf.astype(leaf.dtype) if leaf.weak_type else leaf

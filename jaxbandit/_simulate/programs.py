@@ -8,10 +8,17 @@ import jax
 import jax.numpy as jnp
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxbandit._arrays import Array
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.status import Verdict
 from jaxbandit._rollout.trial import Carry, Trial
+from jaxbandit._types import (
+    Count,
+    Flags,
+    Integers,
+    Profile,
+    Reals,
+    Words,
+)
 from jaxbandit._xla.cpu_tuning import Tuning
 
 AXIS = "devices"
@@ -31,21 +38,21 @@ class Inputs(NamedTuple):
     """One batch of trials. The first two have a trial axis only with `instance_per_trial`."""
 
     instance: Instance
-    equilibrium: Array | None  # (players, dim)
-    words: Array  # (trials, 4) uint32
+    equilibrium: Profile | None  # (players, dim)
+    words: Words  # (trials, 4) uint32
 
 
 class Segment(NamedTuple):
-    done: Array  # () int32, the rounds played so far
-    stops: Array  # (stops,) int32, non-decreasing
-    measured: Array  # (stops,) bool
+    done: Count  # () int32, the rounds played so far
+    stops: Integers  # (stops,) int32, non-decreasing
+    measured: Flags  # (stops,) bool
 
 
 class Report(NamedTuple):
     """Every leaf has a leading trial axis."""
 
-    metrics: dict[str, Array]  # each (trials, stops, ...)
-    extra: dict[str, Array]  # "error" and "played", likewise
+    metrics: dict[str, Reals]  # each (trials, stops, ...)
+    extra: dict[str, Reals]  # "error" and "played", likewise
     verdict: Verdict
 
 
@@ -90,7 +97,7 @@ def _advance(
     layout: Layout, rules: Rules, inputs: Inputs, carry: Carry, segment: Segment
 ) -> tuple[Carry, Report, Any]:
     def one(shared: tuple[Rules, Segment], inputs: Inputs, carry: Carry) -> tuple[Carry, Report]:
-        def extra(played: Array) -> dict[str, Array]:
+        def extra(played: Profile) -> dict[str, Reals]:
             kept = {"played": played} if layout.keep_actions else {}
             if (target := inputs.equilibrium) is not None:
                 kept["error"] = jnp.linalg.norm(played - target) / (1 + jnp.linalg.norm(target))

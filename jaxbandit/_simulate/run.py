@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, Self
 
+import chex
 import jax
 import numpy as np
 
@@ -20,6 +21,7 @@ from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.placement import Placement
 from jaxbandit._simulate.programs import Inputs, Report, Segment
 from jaxbandit._simulate.result import Result
+from jaxbandit._types import Reals
 
 _SEGMENT_SECONDS = 0.3
 _MOST_STOPS = 64
@@ -32,7 +34,7 @@ class _Progress(NamedTuple):
     done: int
     carries: list[Carry]  # One for each batch.
     records: tuple[Any, ...]  # (metrics, extra) from each segment that recorded any.
-    decrement: np.ndarray
+    decrement: Reals
 
 
 class Run:
@@ -73,6 +75,8 @@ class Run:
         job, put = self.job, self._placement.put
         words = np.stack([trial_words(job.options.seed, trial) for trial in job.trials])
         games = cast((stack(job.instances), job.equilibria), job.options.dtype)
+        if job.equilibria is not None:
+            chex.assert_shape(job.equilibria, (len(job.instances), *job.game.shape))
         if self._placement.layout.instance_per_trial:
             return self._in_batches(Inputs(games[0], games[1], words))
         shared = put(jax.tree.map(lambda leaf: leaf[0], games), by_trial=False)

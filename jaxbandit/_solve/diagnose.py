@@ -7,8 +7,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, whole_number
+from jaxbandit._arrays import whole_number
 from jaxbandit._solve.extragradient import fixed_normals
+from jaxbandit._types import (
+    Count,
+    Direction,
+    Integers,
+    Matrix,
+    PerPlayer,
+    Profile,
+    Vector,
+)
 from jaxbandit.games import Game
 from jaxbandit.sets import ActionSet
 
@@ -130,7 +139,7 @@ def _checked_probe(game: Game, free: np.ndarray, index: int) -> tuple[np.ndarray
     return x, rewards, jacobian
 
 
-def _sample(game: Game, index: Array) -> Array:
+def _sample(game: Game, index: Count) -> Profile:
     """Point 0 is the centre. The rest lie at three depths, the last in the sets' corners."""
     sets = game.sets
     normal = fixed_normals(index, sets.shape)
@@ -141,32 +150,34 @@ def _sample(game: Game, index: Array) -> Array:
     return sets.centre + depth * (far - sets.centre)
 
 
-def _along_sets(game: Game, free: Array, z: Array) -> Array:
+def _along_sets(game: Game, free: Integers, z: Vector) -> Profile:
     """The displacement with coordinates z in an orthonormal basis of the sets' directions."""
 
-    def tangent(action_set: ActionSet, own: Array) -> Array:
+    def tangent(action_set: ActionSet, own: Vector) -> Vector:
         return action_set.tangent(own[: action_set.freedom])
 
     return game.sets.map(tangent, jnp.zeros(game.shape).ravel().at[free].set(z).reshape(game.shape))
 
 
 @jax.jit
-def _probe(game: Game, free: Array, index: Array) -> tuple[Array, Array, Array]:
+def _probe(game: Game, free: Integers, index: Count) -> tuple[Profile, PerPlayer, Matrix]:
     x, zero = _sample(game, index), jnp.zeros(len(free))
     game = game.at(1 + index * 617 % _ROUNDS_OF_A_SEQUENCE)
 
-    def field(z: Array) -> Array:
+    def field(z: Vector) -> Vector:
         shift, to_basis = jax.vjp(lambda z: _along_sets(game, free, z), z)
         return to_basis(game.gradients(x + shift))[0]
 
-    def column(tangent: Array) -> Array:
+    def column(tangent: Vector) -> Vector:
         return jax.jvp(field, (zero,), (tangent,))[1]
 
     return x, game.rewards(x), jax.lax.map(column, jnp.eye(len(free)), batch_size=16).T
 
 
 @jax.jit
-def _pair(game: Game, free: Array, index: Array, direction: Array) -> tuple[Array, Array]:
+def _pair(
+    game: Game, free: Integers, index: Count, direction: Direction
+) -> tuple[Profile, Profile]:
     """Two feasible profiles near a sample, as far apart along `direction` as is safely local."""
     sets, x, shift = game.sets, _sample(game, index), _along_sets(game, free, direction)
     lengths = 1e-4 * jnp.linalg.norm(sets.width) * 0.5 ** jnp.arange(40.0)

@@ -8,9 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array
 from jaxbandit._pytree import cast, retraced
 from jaxbandit._solve.extragradient import Iterate, extragradient, fixed_normals, natural_steps
+from jaxbandit._types import (
+    Count,
+    PerPlayer,
+    Profile,
+    Reals,
+)
 from jaxbandit.games import Batch, Game
 
 _ACCURACY = 1e-8
@@ -21,7 +26,7 @@ _MEMORY = 12  # Blocks that an extrapolation draws on.
 _DEVIATIONS = 24
 _DISTINCT = 1e-4  # The relative distance beyond which two solutions are two equilibria.
 
-_Block = Callable[[Array, Array], tuple[Array, ...]]
+_Block = Callable[[Profile, Reals], tuple[np.ndarray, ...]]
 
 
 class EquilibriumError(RuntimeError):
@@ -77,11 +82,11 @@ def _for_instance(index: int, game: Game) -> Equilibrium:
 
 
 @jax.jit
-def _block(game: Game, x: Array, step: Array, scale: Array, count: Array) -> tuple[Array, ...]:
+def _block(game: Game, x: Profile, step: Reals, scale: Reals, count: Count) -> tuple[Reals, ...]:
     """Take `count` steps. Also returns the residual there, and each player's natural step."""
     sets = game.sets
 
-    def advance(_: Array, iterate: Iterate) -> Iterate:
+    def advance(_: Count, iterate: Iterate) -> Iterate:
         return extragradient(lambda x: scale * game.gradients(x), sets, iterate)
 
     x, step, _ = jax.lax.fori_loop(0, count, advance, Iterate(sets.project(x), step, step))
@@ -109,7 +114,7 @@ def _solve(game: Game) -> Equilibrium:
     closest = np.inf
     for scale in scales:
 
-        def block(x: Array, step: Array, scale: Array = scale) -> tuple[Array, ...]:
+        def block(x: Profile, step: Reals, scale: Reals = scale) -> tuple[np.ndarray, ...]:
             return jax.device_get(_block(resident, x, step, scale, _STEPS_PER_BLOCK)[:3])
 
         actions, residual, error_estimate = _iterate(block, centre, unit)
@@ -189,12 +194,12 @@ def _extrapolate(recent: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
 
 
 @jax.jit
-def _gains(game: Game, actions: Array) -> tuple[Array, Array]:
+def _gains(game: Game, actions: Profile) -> tuple[Reals, Reals]:
     """Each player's reward, and its gains from sampled deviations near and far."""
     sets = game.sets
     actions = sets.confine(actions)
 
-    def reward(index: Array) -> Array:
+    def reward(index: Count) -> PerPlayer:
         far = sets.scatter(fixed_normals(index, sets.shape))
         share = jnp.where(index == 0, 0, jnp.array([1, 0.1, 0.01])[index % 3])
         return game.deviation_rewards(actions + share * (far - actions), actions)

@@ -5,18 +5,22 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxbandit._arrays import Array
 from jaxbandit._random import Purpose, Stream, salts, trial_words
+from jaxbandit._types import (
+    Count,
+    Profile,
+    Reals,
+)
 from jaxbandit.sets._base import epsilon
 from jaxbandit.sets._product import Product
 
-Field = Callable[[Array], Array]
+Field = Callable[[Profile], Profile]
 
 
 class Iterate(NamedTuple):
-    x: Array  # (players, dim)
-    step: Array  # (1, 1), or (players, 1) when the players' problems are separate
-    moved: Array  # like step: the length of the last trial move
+    x: Profile  # (players, dim)
+    step: Reals  # (1, 1), or (players, 1) when the players' problems are separate
+    moved: Reals  # like step: the length of the last trial move
 
 
 def extragradient(field: Field, sets: Product, iterate: Iterate) -> Iterate:
@@ -24,7 +28,7 @@ def extragradient(field: Field, sets: Product, iterate: Iterate) -> Iterate:
     x, step = iterate.x, iterate.step
     axes = (0, 1) if len(step) == 1 else 1
 
-    def length(vector: Array) -> Array:
+    def length(vector: Profile) -> Reals:
         return jnp.sqrt(jnp.sum(vector**2, axis=axes, keepdims=True))
 
     # Just inside the set, rewards such as √x and log x have finite gradients.
@@ -38,7 +42,7 @@ def extragradient(field: Field, sets: Product, iterate: Iterate) -> Iterate:
     return Iterate(x, jnp.where(moved == 0, step, step * factor), moved)
 
 
-def fixed_normals(index: Array, shape: tuple[int, int]) -> Array:
+def fixed_normals(index: Count | int, shape: tuple[int, int]) -> Profile:
     """Standard normal draws that depend on `index` alone."""
     words = jnp.asarray(trial_words(0, 0))
     positions = jnp.arange(shape[0] * shape[1], dtype=jnp.uint32).reshape(shape)
@@ -46,7 +50,7 @@ def fixed_normals(index: Array, shape: tuple[int, int]) -> Array:
     return stream.normal(Purpose.DIRECTION, salts(words, positions)).astype(float)
 
 
-def natural_steps(field: Field, sets: Product, x: Array) -> Array:
+def natural_steps(field: Field, sets: Product, x: Profile) -> Reals:
     """For each player, (players, 1), one over how fast its gradient changes near x.
 
     This turns gradients into distances, whatever the units of the rewards.

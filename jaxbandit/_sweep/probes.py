@@ -6,11 +6,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array
 from jaxbandit._pytree import replace
 from jaxbandit._random import trial_words
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Carry, Trial
+from jaxbandit._types import (
+    Count,
+    PerPlayer,
+    Profile,
+    Reals,
+    Vector,
+)
 from jaxbandit._user_functions import call
 from jaxbandit.games import Game, Logistic
 
@@ -24,7 +30,7 @@ def weights(count: int) -> np.ndarray:
     return 2 + np.sin(np.arange(count))
 
 
-def _profile(game: Game, index: Array) -> Array:
+def _profile(game: Game, index: Count) -> Profile:
     """A profile between the centre and the boundary."""
     sets = game.sets
     phases = jnp.arange(1.0, 1 + sets.players * sets.dim).reshape(sets.shape)
@@ -32,7 +38,7 @@ def _profile(game: Game, index: Array) -> Array:
     return sets.centre + (index + 1) / (_POINTS + 1) * (edge - sets.centre)
 
 
-def _summary(values: Array) -> Array:
+def _summary(values: Reals) -> Reals:
     """Two sums without cancellation, so that a probe of a large game stays small."""
     flat = jnp.nan_to_num(jnp.ravel(values).astype(float), nan=0.25, posinf=3, neginf=-3)
     terms = flat * (2 + jnp.sin(jnp.arange(len(flat))))
@@ -40,29 +46,29 @@ def _summary(values: Array) -> Array:
 
 
 def _at_points(game: Game, function: Any) -> Any:
-    def one(index: Array) -> Any:
+    def one(index: Count) -> Any:
         return jax.tree.map(_summary, function(_profile(game, index), index))
 
     return jax.lax.map(one, jnp.arange(_POINTS))
 
 
 @jax.jit
-def rewards(game: Game) -> tuple[Array, Array]:
+def rewards(game: Game) -> tuple[PerPlayer, PerPlayer]:
     """The points and their rewards, in rounds from 1 to about a million."""
     return _at_points(game, lambda x, index: (x, game.at(1 + index**4).rewards(x)))
 
 
 @jax.jit
-def metric(function: Any, game: Game) -> Array:
+def metric(function: Any, game: Game) -> Reals:
     return _at_points(game, lambda x, index: function.measure(None, game, x, index + 1))
 
 
 @jax.jit
-def noise(source: Any, game: Game) -> Array:
+def noise(source: Any, game: Game) -> Reals:
     return _at_points(game, lambda x, index: call(source.function, jax.random.key(index), x))
 
 
-def schedule(function: Any) -> Array:
+def schedule(function: Any) -> Reals:
     later = np.geomspace(_EVERY_ROUND_UNTIL, 10**9, 5000).round()
     rounds = np.concatenate([np.arange(1.0, _EVERY_ROUND_UNTIL), later])
     # Compressed, so that neither late small steps nor large ones hide the others.
@@ -70,27 +76,27 @@ def schedule(function: Any) -> Array:
 
 
 @jax.jit
-def _for_each(function: Any, values: Array) -> Array:
+def _for_each(function: Any, values: Reals) -> Reals:
     return jax.vmap(function)(values)
 
 
-def margins(game: Logistic) -> Array:
+def margins(game: Logistic) -> Reals:
     """Sorted, because the order in which rows are held is not part of the game."""
     point = weights(game.features)
     return np.sort(np.concatenate([_margins(block, point) for block in game.blocks]))
 
 
 @jax.jit
-def _margins(block: Any, point: Array) -> Array:
+def _margins(block: Any, point: Vector) -> Reals:
     return block.margins(point)
 
 
 @jax.jit
-def play(rules: Rules, instance: Instance) -> Array:
+def play(rules: Rules, instance: Instance) -> Reals:
     """The first actions of learners whose code or optimiser is the user's."""
     trial = Trial(replace(rules, metrics={}), instance, jnp.asarray(trial_words(0, 0)))
 
-    def one(carry: Carry, t: Array) -> tuple[Carry, Array]:
+    def one(carry: Carry, t: Count) -> tuple[Carry, Reals]:
         carry = trial.play(t, carry)
         return carry, _summary(carry.played)
 

@@ -2,23 +2,25 @@
 
 import jax.numpy as jnp
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Reals,
+)
 
 
-def once(x: Array) -> Array:
+def once(x: Reals) -> Reals:
     """x over a 1 that XLA cannot see through, since it never computes a division twice."""
     return x / jnp.where(jnp.isnan(x), 2, jnp.ones_like(x))
 
 
-def inverse_root(x: Array) -> Array:
+def inverse_root(x: Reals) -> Reals:
     """XLA turns 1 / sqrt(x) into an rsqrt, which it does not vectorise in float64."""
     return jnp.sqrt(1 / x)
 
 
-def at_least(x: Array, floor: Array) -> Array:
+def at_least(x: Reals, floor: Reals | float) -> Reals:
     """`maximum` in one instruction. NaN in x stays NaN."""
     return jnp.where(x < floor, floor, x)
 
 
-def at_most(x: Array, ceiling: Array) -> Array:
+def at_most(x: Reals, ceiling: Reals | float) -> Reals:
     return jnp.where(x > ceiling, ceiling, x)

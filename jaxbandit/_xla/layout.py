@@ -13,22 +13,24 @@ from jax.experimental.layout import Layout, with_layout_constraint
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    AnyShape,
+)
 
 _SHORT = 24  # Longer vectors fill the vector registers by themselves.
 
 
-def stored(vector: Array) -> Array:
+def stored(vector: AnyShape) -> AnyShape:
     """On CPU, keep one player's vector in memory, with the players adjacent if it is short."""
     wanted = vector.ndim == 1 and len(vector) > 1 and jnp.issubdtype(vector.dtype, jnp.number)
     return _stored.bind(vector) if wanted else vector
 
 
-def _batched(operands: Sequence[Array], axes: Sequence[Any]) -> tuple[Array, int]:
+def _batched(operands: Sequence[AnyShape], axes: Sequence[Any]) -> tuple[AnyShape, int]:
     return _stored.bind(jnp.moveaxis(operands[0], axes[0], 0)), 0
 
 
-def _laid_out(x: Array) -> Array:
+def _laid_out(x: AnyShape) -> AnyShape:
     """Every `vmap` has put its axis in front, so x is (..., players, dim)."""
     if x.ndim > 1 and x.shape[-1] <= min(_SHORT, x.shape[-2]):
         *outer, players, coordinates = range(x.ndim)

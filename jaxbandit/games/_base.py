@@ -8,14 +8,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, is_traced
+from jaxbandit._arrays import is_traced
 from jaxbandit._pytree import Module
+from jaxbandit._types import (
+    Count,
+    OneOrEach,
+    PerPlayer,
+    Profile,
+    Reals,
+    Scalar,
+    Vector,
+)
 from jaxbandit.sets._product import Product
 
 _PLAYERS_AT_ONCE = 64
 
 
-def evaluate(rewards: Callable[[Array], Array], actions: Array) -> Array:
+def evaluate(rewards: Callable[[Profile], Reals], actions: Profile) -> Reals:
     """Call a JAX function on a profile. As in the other games, NumPy in gives float64 NumPy out."""
     if isinstance(actions, jax.Array):
         actions = actions * 1.0 if actions.dtype.kind != "f" else actions
@@ -49,7 +58,7 @@ class Game(Module, abc.ABC):
         """Every player's set: `sets[i]` is player i's."""
 
     @abc.abstractmethod
-    def rewards(self, actions: Array) -> Array:
+    def rewards(self, actions: Profile) -> PerPlayer:
         """Every player's reward, (players,), at a profile."""
 
     @property
@@ -58,25 +67,25 @@ class Game(Module, abc.ABC):
         return self.sets.shape
 
     @property
-    def beta(self) -> Array | None:
+    def beta(self) -> Scalar | None:
         """β, or None if it is not known."""
         return None
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> OneOrEach:
         """λ: one number for all, or (players,)."""
-        return np.float64(1)
+        return np.ones(())
 
     @property
-    def reward_bound(self) -> Array | None:
+    def reward_bound(self) -> Scalar | None:
         """L, at least |u_i(x)| for every player and profile, or None if it is not known."""
         return None
 
-    def at(self, t: Array) -> "Game":
+    def at(self, t: Count) -> "Game":
         """The game played in round t."""
         return self
 
-    def mean_until(self, t: Array) -> "Game":
+    def mean_until(self, t: Count) -> "Game":
         """The game whose rewards are the mean over rounds 1 to t, if `affine_in_others`."""
         return self
 
@@ -84,19 +93,19 @@ class Game(Module, abc.ABC):
         """The equilibrium and the size of its best-response residual, where a formula applies."""
         return None
 
-    def deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:
         """Each player's reward if it alone moved from its row of `actions` to its row of `own`."""
 
-        def alone(player: Array) -> Array:
-            return self.rewards(actions.at[player].set(own[player]))[player]
+        def alone(player: Count) -> Scalar:
+            return self.rewards(jnp.asarray(actions).at[player].set(own[player]))[player]
 
         players = jnp.arange(len(actions))
         return jax.lax.map(jax.checkpoint(alone), players, batch_size=_PLAYERS_AT_ONCE)
 
-    def gradients(self, actions: Array) -> Array:
+    def gradients(self, actions: Profile) -> Profile:
         """Every v_i, as a profile."""
 
-        def at(x: Array) -> Array:
+        def at(x: Vector) -> Profile:
             return jax.grad(lambda own: self.deviation_rewards(own, x).sum())(x)
 
         return evaluate(at, actions)
@@ -106,10 +115,10 @@ class CommonInterest(Game):
     """A game in which every player receives the same reward, evaluated once."""
 
     @abc.abstractmethod
-    def _shared_reward(self, actions: Array) -> Array: ...
+    def _shared_reward(self, actions: Profile) -> Scalar: ...
 
-    def rewards(self, actions: Array) -> Array:
+    def rewards(self, actions: Profile) -> PerPlayer:
         return evaluate(lambda x: jnp.full(len(x), self._shared_reward(x)), actions)
 
-    def gradients(self, actions: Array) -> Array:
+    def gradients(self, actions: Profile) -> Profile:
         return evaluate(jax.grad(lambda x: jnp.asarray(self._shared_reward(x), x.dtype)), actions)

@@ -5,12 +5,19 @@ from typing import Any
 import numpy as np
 
 from jaxbandit._arrays import (
-    Array,
     namespace,
     one_or_each,
     positive_number,
     real_array,
     whole_number,
+)
+from jaxbandit._pytree import leaf
+from jaxbandit._types import (
+    Given,
+    OneOrEach,
+    PerPlayer,
+    Profile,
+    Scalar,
 )
 from jaxbandit.games._base import Game
 from jaxbandit.games._batch import draw
@@ -31,10 +38,10 @@ class Cournot(Game):
     array([2.5 , 0.75])
     """
 
-    a: Array
-    b: Array
-    costs: Array
-    capacity: Array = 1.0
+    a: Given[Scalar]
+    b: Given[Scalar]
+    costs: Given[PerPlayer]
+    capacity: Given[OneOrEach] = leaf(default=1.0)
 
     affine_in_others = True
     splits_by_player = True
@@ -69,20 +76,20 @@ class Cournot(Game):
         return Product.of(Box(0, self.capacity[..., None]), len(self.costs))
 
     @property
-    def beta(self) -> Array:
+    def beta(self) -> Scalar:
         return self.b
 
     @property
-    def reward_bound(self) -> Array:
+    def reward_bound(self) -> Scalar:
         xp, margin = namespace(self), self.a - self.costs
         monopoly = xp.clip(margin / (2 * self.b), 0, self.capacity)
         flooded = margin - self.b * xp.broadcast_to(self.capacity, margin.shape).sum()
         return xp.maximum(monopoly * (margin - self.b * monopoly), -self.capacity * flooded).max()
 
-    def rewards(self, actions: Array) -> Array:
+    def rewards(self, actions: Profile) -> PerPlayer:
         return actions[:, 0] * (self.a - self.b * actions.sum() - self.costs)
 
-    def deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:
         supply = actions.sum() - actions[:, 0] + own[:, 0]
         return own[:, 0] * (self.a - self.b * supply - self.costs)
 
@@ -90,7 +97,7 @@ class Cournot(Game):
         # Given the total X, firm i makes clip((a − c_i) / b − X); the total must reproduce itself.
         appetite = (self.a - self.costs) / self.b
 
-        def excess(total: np.ndarray) -> tuple[Array, Array]:
+        def excess(total: np.ndarray) -> tuple[Any, Any]:
             x = np.clip(appetite - total, 0, self.capacity)
             return x.sum() - total, -1.0 - np.count_nonzero((x > 0) & (x < self.capacity))
 

@@ -5,8 +5,17 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
-from jaxbandit._arrays import Array, one_or_each, positive_number, real_array
+import numpy as np
+
+from jaxbandit._arrays import one_or_each, positive_number, real_array
 from jaxbandit._pytree import replace, static
+from jaxbandit._types import (
+    JaxProfile,
+    OneOrEach,
+    PerPlayer,
+    Profile,
+    Scalar,
+)
 from jaxbandit._user_functions import call, fingerprint, spec
 from jaxbandit.games._base import CommonInterest, Game, evaluate
 from jaxbandit.sets import ActionSet
@@ -21,8 +30,8 @@ class UserGame(Game):
 
     _product: Product = dataclasses.field(repr=False)
     _program: str = static(repr=False)
-    beta: Array | None = None
-    reward_bound: Array | None = None
+    beta: Scalar | None = None
+    reward_bound: Scalar | None = None
 
     @abc.abstractmethod
     def _fingerprint(self) -> str:
@@ -61,11 +70,11 @@ class Custom(UserGame):
     """
 
     function: Any = None
-    weights: Array = dataclasses.field(default=None, repr=False)
+    weights: OneOrEach = dataclasses.field(default_factory=lambda: np.ones(()), repr=False)
 
     def __init__(
         self,
-        rewards: Callable[[Array], Array],
+        rewards: Callable[[JaxProfile], PerPlayer],
         action_set: ActionSet | Sequence[ActionSet],
         players: int | None = None,
         *,
@@ -80,7 +89,7 @@ class Custom(UserGame):
     def _fingerprint(self) -> str:
         return fingerprint("rewards", self.function, spec(*self.shape), returns=self.shape[:1])
 
-    def rewards(self, actions: Array) -> Array:
+    def rewards(self, actions: Profile) -> PerPlayer:
         return evaluate(lambda x: call(self.function, x), actions)
 
 
@@ -98,7 +107,7 @@ class Potential(UserGame, CommonInterest):
 
     def __init__(
         self,
-        potential: Callable[[Array], Array],
+        potential: Callable[[JaxProfile], Scalar],
         action_set: ActionSet | Sequence[ActionSet],
         players: int | None = None,
         *,
@@ -110,5 +119,5 @@ class Potential(UserGame, CommonInterest):
     def _fingerprint(self) -> str:
         return fingerprint("potential", self.function, spec(*self.shape), returns=())
 
-    def _shared_reward(self, actions: Array) -> Array:
+    def _shared_reward(self, actions: Profile) -> Scalar:
         return call(self.function, actions)

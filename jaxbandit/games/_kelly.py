@@ -5,12 +5,20 @@ from typing import Any
 import numpy as np
 
 from jaxbandit._arrays import (
-    Array,
     namespace,
     one_or_each,
     positive_number,
     real_array,
     whole_number,
+)
+from jaxbandit._pytree import leaf
+from jaxbandit._types import (
+    Given,
+    OneOrEach,
+    PerPlayer,
+    Profile,
+    Reals,
+    Scalar,
 )
 from jaxbandit.games._base import Game
 from jaxbandit.games._batch import draw
@@ -37,10 +45,10 @@ class Kelly(Game):
     array([0.5, 1.5])
     """
 
-    gains: Array
-    supply: Array
-    entry: Array
-    budget: Array = 1.0
+    gains: Given[PerPlayer]
+    supply: Given[Reals]
+    entry: Given[Reals]
+    budget: Given[OneOrEach] = leaf(default=1.0)
 
     splits_by_player = True
 
@@ -68,11 +76,11 @@ class Kelly(Game):
     ) -> Any:
         """The paper's instances: g and q uniform on (0, 1], d on (0, max_entry]."""
         players, resources = whole_number("players", players), whole_number("resources", resources)
-        max_entry = positive_number("max_entry", max_entry)
+        largest = positive_number("max_entry", max_entry)
 
         def make(rng: np.random.Generator) -> Game:
             gains, supply, entry = (1 - rng.random(n) for n in (players, resources, resources))
-            return cls(gains, supply, max_entry * entry, budget)
+            return cls(gains, supply, largest * entry, budget)
 
         return draw(make, trials, seed)
 
@@ -81,30 +89,30 @@ class Kelly(Game):
         return Product.of(Budget(self.budget, len(self.supply)), len(self.gains))
 
     @property
-    def _budgets(self) -> Array:
+    def _budgets(self) -> PerPlayer:
         return namespace(self).broadcast_to(self.budget, self.gains.shape)
 
     @property
-    def beta(self) -> Array:
+    def beta(self) -> Scalar:
         return (self.supply * self.entry).min() / (self.entry.sum() + self._budgets.sum()) ** 3
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> OneOrEach:
         return 1 / self.gains
 
     @property
-    def reward_bound(self) -> Array:
+    def reward_bound(self) -> Scalar:
         budgets = self._budgets[:, None]
         winnings = self.gains * (self.supply * budgets / (self.entry + budgets)).sum(axis=1)
         return namespace(self).maximum(winnings, self.budget).max()
 
-    def _reward_at(self, own: Array, demand: Array) -> Array:
+    def _reward_at(self, own: Profile, demand: Reals) -> PerPlayer:
         return (own * (self.gains[:, None] * (self.supply / (self.entry + demand)) - 1)).sum(axis=1)
 
-    def rewards(self, actions: Array) -> Array:
+    def rewards(self, actions: Profile) -> PerPlayer:
         return self._reward_at(actions, actions.sum(axis=0))
 
-    def deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:
         return self._reward_at(own, actions.sum(axis=0) - actions + own)
 
     def closed_form(self) -> tuple[np.ndarray, float] | None:
@@ -112,7 +120,7 @@ class Kelly(Game):
         # c_i is 1 / g_i, or more if its budget binds. Solve for W and for c in turn.
         if len(self.gains) == 1 and not self.entry.all():
             return None
-        cost = 1 / self.gains
+        cost = 1 / np.asarray(self.gains)
         for _ in range(_MOST_TURNS):
             level = self._levels(cost)
             bids = self._bids(cost, level)
@@ -135,11 +143,12 @@ class Kelly(Game):
             slope = -((level <= value) / value).sum(axis=0) - self.entry / level**2
             return (self._bids(cost, level).sum(axis=0) + self.entry) / level - 1, slope
 
-        return decreasing_root(excess, self.entry, np.maximum(value.max(axis=0), self.entry))
+        least = np.asarray(self.entry)
+        return decreasing_root(excess, least, np.maximum(value.max(axis=0), least))
 
     def _costs_within_budget(self, level: np.ndarray) -> np.ndarray:
         """The least c_i ≥ 1 / g_i at which each bidder keeps its budget, given W."""
-        cost = 1 / self.gains
+        cost = 1 / np.asarray(self.gains)
         over = self._bids(cost, level).sum(axis=1) > self.budget
         cutoffs = self.supply / level
 

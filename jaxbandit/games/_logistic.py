@@ -7,8 +7,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, namespace, positive_number, real_array
+from jaxbandit._arrays import namespace, positive_number, real_array
 from jaxbandit._pytree import static
+from jaxbandit._types import (
+    Integers,
+    Profile,
+    Reals,
+    Scalar,
+    Vector,
+)
 from jaxbandit.games._base import CommonInterest
 from jaxbandit.sets import Box
 from jaxbandit.sets._product import Product
@@ -19,14 +26,14 @@ _FACTORS_PER_LOG = 16
 class _Rows(NamedTuple):
     """Samples times their labels: dense, or sparse and padded to one length."""
 
-    values: Array  # (rows, features), or (length, rows) if sparse
-    columns: Array | None  # (length, rows)
+    values: Reals  # (rows, features), or (length, rows) if sparse
+    columns: Integers | None  # (length, rows)
 
-    def margins(self, x: Array) -> Array:
+    def margins(self, x: Vector) -> Reals:
         if self.columns is None:
             return self.values @ x
 
-        def add_entry(margins: Array, entry: tuple[Array, ...]) -> tuple[Array, None]:
+        def add_entry(margins: Reals, entry: tuple[Reals, ...]) -> tuple[Reals, None]:
             picked = (
                 jnp.asarray(x)
                 .at[entry[1]]
@@ -35,7 +42,8 @@ class _Rows(NamedTuple):
             return margins + entry[0] * picked, None
 
         # One gather of everything is several times slower on CPU than a loop over entries.
-        return jax.lax.scan(add_entry, jnp.zeros(self.values.shape[1], x.dtype), tuple(self))[0]
+        entries = self.values, self.columns
+        return jax.lax.scan(add_entry, jnp.zeros(self.values.shape[1], x.dtype), entries)[0]
 
 
 def _sparse_blocks(signed: Any) -> tuple[_Rows, ...]:
@@ -52,7 +60,7 @@ def _sparse_blocks(signed: Any) -> tuple[_Rows, ...]:
 
 
 @jax.custom_jvp
-def _total_loss(margins: Array) -> Array:
+def _total_loss(margins: Reals) -> Scalar:
     """Σ log(1 + exp(−margin)). Logarithms are slow, so each one takes a product of factors."""
     factors = jnp.pad(
         1 + jnp.exp(-abs(margins)), (0, -len(margins) % _FACTORS_PER_LOG), constant_values=1
@@ -81,10 +89,10 @@ class Logistic(CommonInterest):
 
     rows: int = static()
     features: int = static()
-    mu: Array
-    radius: Array
+    mu: Scalar
+    radius: Scalar
     _blocks: tuple[_Rows, ...] = dataclasses.field(repr=False)
-    _row_sizes: Array = dataclasses.field(repr=False)  # (rows,), each ‖sample‖₁
+    _row_sizes: Reals = dataclasses.field(repr=False)  # (rows,), each ‖sample‖₁
 
     def __init__(self, samples: Any, labels: Any, mu: Any = 0.001, radius: Any = None) -> None:
         sparse = hasattr(samples, "tocsr")
@@ -124,15 +132,15 @@ class Logistic(CommonInterest):
         return Product.of(Box(-self.radius, self.radius), self.features)
 
     @property
-    def beta(self) -> Array:
+    def beta(self) -> Scalar:
         return 2 * self.mu
 
     @property
-    def reward_bound(self) -> Array:
+    def reward_bound(self) -> Scalar:
         worst_loss = namespace(self).logaddexp(0, self.radius * self._row_sizes).mean()
         return worst_loss + self.mu * self.features * self.radius**2
 
-    def _shared_reward(self, actions: Array) -> Array:
+    def _shared_reward(self, actions: Profile) -> Scalar:
         x = actions[:, 0]
         loss = sum(_total_loss(block.margins(x)) for block in self._blocks)
         return -loss / self.rows - self.mu * (x * x).sum()

@@ -6,8 +6,19 @@ from typing import Any, Self
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, namespace, one_or_each, whole_number
-from jaxbandit._pytree import replace
+from jaxbandit._arrays import namespace, one_or_each, whole_number
+from jaxbandit._pytree import leaf, replace
+from jaxbandit._types import (
+    Count,
+    Given,
+    JaxCount,
+    JaxVector,
+    OneOrEach,
+    PerPlayer,
+    Profile,
+    Reals,
+    Scalar,
+)
 from jaxbandit._user_functions import call, fingerprint, spec
 from jaxbandit.games._base import Game, evaluate
 from jaxbandit.games._batch import draw
@@ -32,13 +43,13 @@ class Online(UserGame):
     """
 
     function: Any = None
-    _round: Array = None
+    _round: Count | None = None
 
     online = True
 
     def __init__(
         self,
-        reward: Callable[[Array, Array], Array],
+        reward: Callable[[JaxVector, JaxCount], Scalar],
         action_set: ActionSet,
         *,
         beta: Any = None,
@@ -50,14 +61,14 @@ class Online(UserGame):
     def _fingerprint(self) -> str:
         return fingerprint("reward", self.function, spec(self.shape[1]), np.int64(1), returns=())
 
-    def at(self, t: Array) -> Self:
+    def at(self, t: Count) -> Self:
         return replace(self, _round=t.astype(int))
 
-    def rewards(self, actions: Array) -> Array:
+    def rewards(self, actions: Profile) -> PerPlayer:
         """The reward of round 1."""
         return evaluate(lambda x: call(self.function, x[0], self._round), actions)[None]
 
-    def deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:
         return self.rewards(own)
 
 
@@ -74,10 +85,10 @@ class OnlinePricing(Game):
         season_length: the rounds in one season.
     """
 
-    slopes: Array
-    intercepts: Array
-    max_price: Array = 10.0
-    season_length: Array = 1
+    slopes: Given[Reals]
+    intercepts: Given[Reals]
+    max_price: Given[OneOrEach] = leaf(default=10.0)
+    season_length: Given[Count] = leaf(default=1)
 
     online = True
     affine_in_others = True
@@ -120,19 +131,19 @@ class OnlinePricing(Game):
         return Product.of(Box(0, self.max_price), 1)
 
     @property
-    def beta(self) -> Array:
+    def beta(self) -> Scalar:
         return -namespace(self).linalg.eigvalsh(self.slopes + self.slopes.mT).max()
 
     @property
-    def reward_bound(self) -> Array:
+    def reward_bound(self) -> Scalar:
         return revenue_bounds(self.slopes, self.intercepts, self.max_price).sum(axis=-1).max()
 
-    def at(self, t: Array) -> Self:
+    def at(self, t: Count) -> Self:
         season = (t - 1) // self.season_length % len(self.slopes)
         slopes, intercepts = jnp.asarray(self.slopes), jnp.asarray(self.intercepts)
         return replace(self, slopes=slopes[season, None], intercepts=intercepts[season, None])
 
-    def mean_until(self, t: Array) -> Self:
+    def mean_until(self, t: Count) -> Self:
         seasons = jnp.arange(len(self.slopes), dtype=t.dtype)
         finished, extra = jnp.divmod(t, self.season_length)
         cycles, present = jnp.divmod(finished, len(seasons))
@@ -144,10 +155,10 @@ class OnlinePricing(Game):
             intercepts=(share @ self.intercepts)[None],
         )
 
-    def rewards(self, actions: Array) -> Array:
+    def rewards(self, actions: Profile) -> PerPlayer:
         """The revenue in the first season."""
         prices = actions[0]
         return (prices * (self.slopes[0] @ prices + self.intercepts[0])).sum()[None]
 
-    def deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:
         return self.rewards(own)

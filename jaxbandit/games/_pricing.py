@@ -4,14 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from jaxbandit._arrays import Array, namespace, one_or_each, real_array, whole_number
+from jaxbandit._arrays import namespace, one_or_each, real_array, whole_number
+from jaxbandit._pytree import leaf
+from jaxbandit._types import (
+    Given,
+    Matrix,
+    OneOrEach,
+    PerPlayer,
+    Profile,
+    Reals,
+    Scalar,
+)
 from jaxbandit.games._base import Game
 from jaxbandit.games._batch import draw
 from jaxbandit.sets import Box
 from jaxbandit.sets._product import Product
 
 
-def check_demand(slopes: Any, intercepts: Any, ndim: int, hint: str) -> tuple[Array, Array]:
+def check_demand(slopes: Any, intercepts: Any, ndim: int, hint: str) -> tuple[Reals, Reals]:
     """Square slopes with a negative diagonal, and one intercept for each row."""
     slopes = real_array("slopes", slopes, [ndim], hint)
     intercepts = real_array("intercepts", intercepts, [ndim - 1], "one number a row of slopes")
@@ -32,7 +42,7 @@ def random_demand(rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.n
     return slopes, rng.uniform(5, 10, size)
 
 
-def revenue_bounds(slopes: Array, intercepts: Array, max_price: Array) -> Array:
+def revenue_bounds(slopes: Reals, intercepts: Reals, max_price: OneOrEach) -> Reals:
     """For each product, a bound on |price × demand|."""
     xp = namespace(slopes, intercepts, max_price)
     most = intercepts + (xp.maximum(slopes, 0) * max_price).sum(axis=-1)
@@ -54,9 +64,9 @@ class Pricing(Game):
     3.0
     """
 
-    slopes: Array
-    intercepts: Array
-    max_price: Array = 10.0
+    slopes: Given[Reals]
+    intercepts: Given[Reals]
+    max_price: Given[OneOrEach] = leaf(default=10.0)
 
     affine_in_others = True
 
@@ -78,21 +88,21 @@ class Pricing(Game):
         return Product.of(Box(0, self.max_price[..., None]), len(self.intercepts))
 
     @property
-    def _jacobian(self) -> Array:
+    def _jacobian(self) -> Matrix:
         return self.slopes + namespace(self).diag(self.slopes.diagonal())
 
     @property
-    def beta(self) -> Array:
+    def beta(self) -> Scalar:
         return -namespace(self).linalg.eigvalsh(self._jacobian + self._jacobian.T)[-1] / 2
 
     @property
-    def reward_bound(self) -> Array:
+    def reward_bound(self) -> Scalar:
         return revenue_bounds(self.slopes, self.intercepts, self.max_price).max()
 
-    def rewards(self, actions: Array) -> Array:
+    def rewards(self, actions: Profile) -> PerPlayer:
         return actions[:, 0] * (self.slopes @ actions[:, 0] + self.intercepts)
 
-    def deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:
         own, prices = own[:, 0], actions[:, 0]
         demand = self.slopes @ prices + self.intercepts + self.slopes.diagonal() * (own - prices)
         return own * demand

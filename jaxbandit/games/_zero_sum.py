@@ -4,7 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxbandit._arrays import Array, namespace, positive_number, real_array, whole_number
+from jaxbandit._arrays import namespace, positive_number, real_array, whole_number
+from jaxbandit._pytree import leaf
+from jaxbandit._types import (
+    Given,
+    Matrix,
+    PerPlayer,
+    Profile,
+    Scalar,
+    Vector,
+)
 from jaxbandit.games._base import Game
 from jaxbandit.games._batch import draw
 from jaxbandit.sets import Budget
@@ -25,9 +34,9 @@ class ZeroSum(Game):
     array([-0.25,  0.25])
     """
 
-    matrix: Array
-    mu: Array = 0.01
-    budget: Array = 1.0
+    matrix: Given[Matrix]
+    mu: Given[Scalar] = leaf(default=0.01)
+    budget: Given[Scalar] = leaf(default=1.0)
 
     affine_in_others = True
 
@@ -64,22 +73,22 @@ class ZeroSum(Game):
         return Product.of([Budget(self.budget, rows), Budget(self.budget, columns)], 2)
 
     @property
-    def beta(self) -> Array:
+    def beta(self) -> Scalar:
         return 2 * self.mu
 
     @property
-    def reward_bound(self) -> Array:
+    def reward_bound(self) -> Scalar:
         return (self.mu + abs(self.matrix).max()) * self.budget**2
 
-    def _payment(self, x: Array, y: Array) -> Array:
+    def _payment(self, x: Vector, y: Vector) -> Scalar:
         x, y = x[: self.matrix.shape[0]], y[: self.matrix.shape[1]]
         return (x * (self.mu * x + self.matrix @ y)).sum() - self.mu * (y * y).sum()
 
-    def rewards(self, actions: Array) -> Array:
+    def rewards(self, actions: Profile) -> PerPlayer:
         payment = self._payment(actions[0], actions[1])
         return namespace(payment).stack([-payment, payment])
 
-    def deviation_rewards(self, own: Array, actions: Array) -> Array:
+    def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:
         both = [-self._payment(own[0], actions[1]), self._payment(actions[0], own[1])]
         return namespace(both).stack(both)
 

@@ -4,7 +4,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Feedback,
+    Scalar,
+    Vector,
+)
 from jaxbandit._xla.arithmetic import at_least, at_most
 from jaxbandit.learners._base import Learner, Player, Round
 
@@ -20,13 +24,13 @@ _MOST_QUIET = 1e24  # Keeps the weight finite in float32.
 
 
 class AdaptiveState(NamedTuple):
-    x: Array  # (dim,)
-    baseline: Array  # (), the running mean of past rewards
-    spread: Array  # (), the running mean of |reward − baseline|; −1 before the first reward
-    widest_spread: Array  # ()
-    path: Array  # (dim,), the sum of recent moves, in widths
-    wander: Array  # (dim,), what path² would be if the moves were independent
-    stiffness: Array  # (dim,), the quadratic weight over √t, in 1 / width²
+    x: Vector  # (dim,)
+    baseline: Scalar  # (), the running mean of past rewards
+    spread: Scalar  # (), the running mean of |reward − baseline|; −1 before the first reward
+    widest_spread: Scalar  # ()
+    path: Vector  # (dim,), the sum of recent moves, in widths
+    wander: Vector  # (dim,), what path² would be if the moves were independent
+    stiffness: Vector  # (dim,), the quadratic weight over √t, in 1 / width²
 
 
 class Adaptive(Learner):
@@ -39,18 +43,18 @@ class Adaptive(Learner):
     Its results are measured, not proved.
     """
 
-    def init(self, player: Player, start: Array) -> AdaptiveState:
+    def init(self, player: Player, start: Vector) -> AdaptiveState:
         x, zero = player.action_set.confine(start, deep=True), jnp.zeros((), start.dtype)
         zeros = jnp.zeros_like(x)
         return AdaptiveState(x, zero, zero - 1, zero, zeros, zeros, zeros + _LEAST_STIFFNESS)
 
-    def act(self, player: Player, state: AdaptiveState, now: Round) -> tuple[Array, Array]:
+    def act(self, player: Player, state: AdaptiveState, now: Round) -> tuple[Vector, Vector]:
         action_set = player.action_set
         offset, dual = action_set.explore(state.x, _weight(player, state, now), now.direction)
         return action_set.confine(state.x + _RADIUS * offset), dual
 
     def update(
-        self, player: Player, state: AdaptiveState, now: Round, memo: Array, reward: Array
+        self, player: Player, state: AdaptiveState, now: Round, memo: Vector, reward: Feedback
     ) -> AdaptiveState:
         action_set, t = player.action_set, now.t
         n, tiny = action_set.freedom, jnp.finfo(t.dtype).tiny
@@ -87,5 +91,5 @@ class Adaptive(Learner):
         return AdaptiveState(x, baseline, spread, widest, path, wander, stiffness)
 
 
-def _weight(player: Player, state: AdaptiveState, now: Round) -> Array:
+def _weight(player: Player, state: AdaptiveState, now: Round) -> Vector:
     return state.stiffness * (jnp.sqrt(now.t) / player.action_set.width**2)

@@ -4,7 +4,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Feedback,
+    Scalar,
+    Vector,
+)
 from jaxbandit.learners._base import Player, Round
 from jaxbandit.learners._mirror import MirrorLearner
 
@@ -12,10 +16,10 @@ _BASELINE_RATE = 0.3
 
 
 class BarrierState(NamedTuple):
-    x: Array  # (dim,)
-    decrement: Array  # (), the worst left by any prox
-    baseline: Array | None  # (), the running mean of past rewards
-    updates: Array | None  # (), how many rewards are in it
+    x: Vector  # (dim,)
+    decrement: Scalar  # (), the worst left by any prox
+    baseline: Scalar | None  # (), the running mean of past rewards
+    updates: Scalar | None  # (), how many rewards are in it
 
 
 class Barrier(MirrorLearner):
@@ -42,13 +46,13 @@ class Barrier(MirrorLearner):
         if not isinstance(self.baseline, bool):
             raise ValueError(f"baseline must be True or False, but is {self.baseline!r}.")
 
-    def init(self, player: Player, start: Array) -> BarrierState:
+    def init(self, player: Player, start: Vector) -> BarrierState:
         zero = jnp.zeros((), start.dtype)
         mean = zero if self.baseline else None
         return BarrierState(player.action_set.confine(start, deep=True), zero, mean, mean)
 
     def update(
-        self, player: Player, state: BarrierState, now: Round, memo: Array, reward: Array
+        self, player: Player, state: BarrierState, now: Round, memo: Vector, reward: Feedback
     ) -> BarrierState:
         t, action_set = now.t, player.action_set
         decrement = self._largest_decrement(player, t)

@@ -3,9 +3,18 @@
 import abc
 from typing import Any, ClassVar, Literal
 
-from jaxbandit._arrays import Array, is_traced
+from jaxbandit._arrays import is_traced
 from jaxbandit._pytree import Module, static
 from jaxbandit._random import Purpose, Stream
+from jaxbandit._types import (
+    Direction,
+    JaxFeedback,
+    JaxVector,
+    RandomKey,
+    Scalar,
+    Vector,
+    Words,
+)
 from jaxbandit.sets import ActionSet
 
 
@@ -14,29 +23,35 @@ class Player(Module):
 
     action_set: ActionSet
     total_dim: int = static()  # n, summed over all players
-    beta: Array = None  # β, the strong monotonicity
-    weight: Array = 1.0  # λ_i
-    reward_bound: Array = None  # L, plus the noise's bound σ
-    horizon: Array = None  # T, in online problems only
+    beta: Scalar | None = None  # β, the strong monotonicity
+    weight: Scalar | float = 1.0  # λ_i
+    reward_bound: Scalar | None = None  # L, plus the noise's bound σ
+    horizon: Scalar | None = None  # T, in online problems only
     # These two are the same for a whole batch of trials, so they may fix a loop's length.
-    reward_ceiling: Array = None  # The largest |reward| in any trial.
+    reward_ceiling: Scalar | None = None  # The largest |reward| in any trial.
     delay: int = static(default=0, repr=False)  # The most rounds by which a reward is late.
+
+
+def known(constant: Scalar | None) -> Scalar:
+    """A constant that `check_player` has insisted on."""
+    assert constant is not None
+    return constant
 
 
 class Round(Module):
     """The present round, and one player's share of its randomness."""
 
-    t: Array  # () float, counting from 1
+    t: Scalar  # () float, counting from 1
     _stream: Stream
-    _salt: Array  # (freedom,) uint32
+    _salt: Words  # (freedom,) uint32
 
     @property
-    def direction(self) -> Array:
+    def direction(self) -> Direction:
         """A uniform draw from the unit sphere, of shape (action_set.freedom,)."""
         return self._stream.direction(self._salt, self.t.dtype)
 
     @property
-    def key(self) -> Array:
+    def key(self) -> RandomKey:
         """A JAX key for this player and round, for any other draws."""
         return self._stream.key(Purpose.KEY, self._salt[0])
 
@@ -52,15 +67,15 @@ class Learner(Module, abc.ABC):
     observes: ClassVar[Literal["reward", "two_rewards", "gradient"]] = "reward"
 
     @abc.abstractmethod
-    def init(self, player: Player, start: Array) -> Any:
+    def init(self, player: Player, start: JaxVector) -> Any:
         """The state before round 1, given a start of shape (dim,) inside the set."""
 
     @abc.abstractmethod
-    def act(self, player: Player, state: Any, now: Round) -> tuple[Array, Any]:
+    def act(self, player: Player, state: Any, now: Round) -> tuple[Vector, Any]:
         """The action to play, and a memo that comes back with its reward."""
 
     @abc.abstractmethod
-    def update(self, player: Player, state: Any, now: Round, memo: Any, reward: Array) -> Any:
+    def update(self, player: Player, state: Any, now: Round, memo: Any, reward: JaxFeedback) -> Any:
         """The next state. Under a delay, `memo` and `reward` belong to an earlier round."""
 
     def action_shape(self, dim: int) -> tuple[int, ...]:
@@ -72,11 +87,11 @@ class Learner(Module, abc.ABC):
     def check_player(self, player: Player) -> None:
         """Raise if the learner lacks a constant that it needs."""
 
-    def prox_decrement(self, state: Any) -> Array | None:
+    def prox_decrement(self, state: Any) -> Scalar | None:
         """The worst final Newton decrement so far, for learners that solve a prox."""
         return None
 
-    def _require(self, value: Array, constant: str, or_else: str) -> None:
+    def _require(self, value: Scalar | None, constant: str, or_else: str) -> None:
         name = type(self).__name__
         ways_out = f"or use Adaptive(), which needs no constants, or set {name}({or_else}=...)"
         if value is None:

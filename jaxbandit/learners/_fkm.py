@@ -1,6 +1,9 @@
 """Multi-agent FKM."""
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Feedback,
+    Vector,
+)
 from jaxbandit.learners._base import Player, Round
 from jaxbandit.learners._spherical import SphericalLearner
 
@@ -16,11 +19,13 @@ class FKM(SphericalLearner):
         radius: δ_t, in the same forms and never more than r; default t^(−1/3).
     """
 
-    def init(self, player: Player, start: Array) -> Array:
+    def init(self, player: Player, start: Vector) -> Vector:
         return start
 
-    def act(self, player: Player, state: Array, now: Round) -> tuple[Array, Array]:
+    def act(self, player: Player, state: Vector, now: Round) -> tuple[Vector, Vector]:
         return self._one_query(player, state, now)
 
-    def update(self, player: Player, state: Array, now: Round, memo: Array, reward: Array) -> Array:
+    def update(
+        self, player: Player, state: Vector, now: Round, memo: Vector, reward: Feedback
+    ) -> Vector:
         return self._ascend(player, state, now, reward * memo)

@@ -2,13 +2,16 @@
 
 from typing import Any, NamedTuple
 
-from jaxbandit._arrays import Array
 from jaxbandit._pytree import static
+from jaxbandit._types import (
+    Feedback,
+    Vector,
+)
 from jaxbandit.learners._base import Learner, Player, Round
 
 
 class GradientState(NamedTuple):
-    x: Array  # (dim,)
+    x: Vector  # (dim,)
     optimizer: Any
 
 
@@ -33,14 +36,14 @@ class GradientPlay(Learner):
                 f"but is {self.optimizer!r:.60}."
             )
 
-    def init(self, player: Player, start: Array) -> GradientState:
+    def init(self, player: Player, start: Vector) -> GradientState:
         return GradientState(start, self.optimizer.init(start))
 
-    def act(self, player: Player, state: GradientState, now: Round) -> tuple[Array, None]:
+    def act(self, player: Player, state: GradientState, now: Round) -> tuple[Vector, None]:
         return player.action_set.confine(state.x), None
 
     def update(
-        self, player: Player, state: GradientState, now: Round, memo: None, reward: Array
+        self, player: Player, state: GradientState, now: Round, memo: None, reward: Feedback
     ) -> GradientState:
         # optax minimises.
         change, optimizer = self.optimizer.update(-reward, state.optimizer, state.x)

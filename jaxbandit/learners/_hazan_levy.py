@@ -4,7 +4,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Feedback,
+    Scalar,
+    Vector,
+)
 from jaxbandit.learners._base import Player, Round
 from jaxbandit.learners._mirror import MirrorLearner
 
@@ -13,10 +17,10 @@ _FACES_PER_DIM = 16
 
 
 class HazanLevyState(NamedTuple):
-    x: Array  # (dim,)
-    decrement: Array  # (), the worst left by any prox
-    step: Array  # (), the η of the last update; infinite before the first
-    updates: Array  # ()
+    x: Vector  # (dim,)
+    decrement: Scalar  # (), the worst left by any prox
+    step: Scalar  # (), the η of the last update; infinite before the first
+    updates: Scalar  # ()
 
 
 class HazanLevy(MirrorLearner):
@@ -29,14 +33,14 @@ class HazanLevy(MirrorLearner):
         step, beta, newton_steps: as for `Barrier`.
     """
 
-    def init(self, player: Player, start: Array) -> HazanLevyState:
+    def init(self, player: Player, start: Vector) -> HazanLevyState:
         zero = jnp.zeros((), start.dtype)
         return HazanLevyState(
             player.action_set.confine(start, deep=True), zero, zero + jnp.inf, zero
         )
 
     def update(
-        self, player: Player, state: HazanLevyState, now: Round, memo: Array, reward: Array
+        self, player: Player, state: HazanLevyState, now: Round, memo: Vector, reward: Feedback
     ) -> HazanLevyState:
         # Subtracting the last round's optimality condition leaves a prox step, with no sums kept.
         t, action_set = now.t, player.action_set
@@ -55,6 +59,6 @@ class HazanLevy(MirrorLearner):
         )
         return HazanLevyState(x, jnp.maximum(left, state.decrement), step, state.updates + 1)
 
-    def _relative_step(self, player: Player, t: Array) -> Array:
+    def _relative_step(self, player: Player, t: Scalar) -> Scalar:
         """η_t up to a constant factor, the same for every trial."""
         return self._step_times_bound(player, t) if self.step is None else self.step(t)

@@ -5,9 +5,15 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, positive_number, whole_number
-from jaxbandit._pytree import static
-from jaxbandit.learners._base import Learner, Player, Round
+from jaxbandit._arrays import positive_number, whole_number
+from jaxbandit._pytree import leaf, static
+from jaxbandit._types import (
+    Count,
+    Given,
+    Scalar,
+    Vector,
+)
+from jaxbandit.learners._base import Learner, Player, Round, known
 from jaxbandit.learners._schedules import as_schedule
 
 _PROX_ACCURACY = 1e-10
@@ -25,7 +31,7 @@ class MirrorLearner(Learner):
     """Ellipsoidal sampling around `state.x`, with the theorems' step unless one is given."""
 
     step: Any = None
-    beta: Array = None
+    beta: Given[Scalar | None] = leaf(default=None)
     newton_steps: int | None = static(default=None)
 
     def __post_init__(self) -> None:
@@ -41,23 +47,23 @@ class MirrorLearner(Learner):
         if self.step is None:
             self._require(player.reward_bound, "reward_bound", or_else="step")
 
-    def _step_times_bound(self, player: Player, t: Array) -> Array:
+    def _step_times_bound(self, player: Player, t: Scalar) -> Scalar:
         """η_t (L + σ) under the theorems' step."""
         return 1 / (
             2 * player.total_dim * jnp.sqrt(t if player.horizon is None else player.horizon)
         )
 
-    def _step(self, player: Player, t: Array) -> Array:
+    def _step(self, player: Player, t: Scalar) -> Scalar:
         if self.step is None:
-            return self._step_times_bound(player, t) / player.reward_bound
+            return self._step_times_bound(player, t) / known(player.reward_bound)
         return self.step(t)
 
-    def _weight_per_round(self, player: Player, t: Array) -> Array:
+    def _weight_per_round(self, player: Player, t: Scalar) -> Scalar:
         """η_t β / λ_i."""
-        beta = player.beta if self.beta is None else self.beta
+        beta = known(player.beta) if self.beta is None else self.beta
         return self._step(player, t) * (beta / player.weight)
 
-    def _largest_decrement(self, player: Player, t: Array) -> Array:
+    def _largest_decrement(self, player: Player, t: Scalar) -> Scalar:
         """A bound on η_t n_i |reward|, from constants alone."""
         if self.step is None:
             return player.action_set.freedom * self._step_times_bound(player, t)
@@ -65,7 +71,7 @@ class MirrorLearner(Learner):
             return jnp.ones_like(t)
         return player.action_set.freedom * self.step(t) * player.reward_ceiling
 
-    def _count(self, player: Player, decrement: Array) -> Array:
+    def _count(self, player: Player, decrement: Scalar) -> Count | int:
         """Newton steps enough for a prox that starts from at most this decrement."""
         if self.newton_steps is not None:
             return self.newton_steps
@@ -76,12 +82,12 @@ class MirrorLearner(Learner):
         far = jnp.where(decrement < 0.9, 12, jnp.minimum(50 + 30 * decrement, _MOST_STEPS))
         return jnp.where(decrement > float(_REACH_OF_STEPS[-1]), far.astype(jnp.int32), near)
 
-    def act(self, player: Player, state: Any, now: Round) -> tuple[Array, tuple[Array, Array]]:
+    def act(self, player: Player, state: Any, now: Round) -> tuple[Vector, tuple[Vector, Vector]]:
         """The memo is (A z, A⁻ᵀ z)."""
         action_set = player.action_set
         weight = self._weight_per_round(player, now.t) * (now.t + 1)
         offset, dual = action_set.explore(state.x, weight, now.direction)
         return action_set.confine(state.x + offset), (offset, dual)
 
-    def prox_decrement(self, state: Any) -> Array:
+    def prox_decrement(self, state: Any) -> Scalar:
         return state.decrement

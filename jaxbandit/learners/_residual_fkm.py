@@ -4,15 +4,20 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Feedback,
+    Flag,
+    Scalar,
+    Vector,
+)
 from jaxbandit.learners._base import Player, Round
 from jaxbandit.learners._spherical import SphericalLearner
 
 
 class ResidualState(NamedTuple):
-    x: Array  # (dim,)
-    previous: Array  # (), the last reward
-    has_previous: Array  # () bool
+    x: Vector  # (dim,)
+    previous: Scalar  # (), the last reward
+    has_previous: Flag  # () bool
 
 
 class ResidualFKM(SphericalLearner):
@@ -25,14 +30,14 @@ class ResidualFKM(SphericalLearner):
         step, radius: as for `FKM`.
     """
 
-    def init(self, player: Player, start: Array) -> ResidualState:
+    def init(self, player: Player, start: Vector) -> ResidualState:
         return ResidualState(start, jnp.zeros((), start.dtype), jnp.array(False))
 
-    def act(self, player: Player, state: ResidualState, now: Round) -> tuple[Array, Array]:
+    def act(self, player: Player, state: ResidualState, now: Round) -> tuple[Vector, Vector]:
         return self._one_query(player, state.x, now)
 
     def update(
-        self, player: Player, state: ResidualState, now: Round, memo: Array, reward: Array
+        self, player: Player, state: ResidualState, now: Round, memo: Vector, reward: Feedback
     ) -> ResidualState:
         change = jnp.where(state.has_previous, reward - state.previous, 0)
         x = self._ascend(player, state.x, now, change * memo)

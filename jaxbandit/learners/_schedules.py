@@ -5,11 +5,15 @@ from typing import Any, Self, TypeAlias
 
 import jax.numpy as jnp
 
-from jaxbandit._arrays import Array, positive_number, real_array
-from jaxbandit._pytree import Module, replace, static
+from jaxbandit._arrays import positive_number, real_array
+from jaxbandit._pytree import Module, leaf, replace, static
+from jaxbandit._types import (
+    Given,
+    Scalar,
+)
 from jaxbandit._user_functions import call, fingerprint, spec
 
-Schedule: TypeAlias = Callable[[Array], Array]
+Schedule: TypeAlias = Callable[[Scalar], Scalar]
 
 
 class PowerLaw(Module):
@@ -19,25 +23,25 @@ class PowerLaw(Module):
     0.005
     """
 
-    scale: Array
-    exponent: Array = 0.5
+    scale: Given[Scalar]
+    exponent: Given[Scalar] = leaf(default=0.5)
 
     def __post_init__(self) -> None:
         exponent = real_array("exponent", self.exponent, [0], sign="non-negative")
         self._set(scale=positive_number("scale", self.scale), exponent=exponent)
 
-    def __call__(self, t: Array) -> Array:
+    def __call__(self, t: Scalar) -> Scalar:
         return self.scale / t**self.exponent
 
 
 class FunctionSchedule(Module):
     """A user's schedule. A negative value becomes NaN, which stops the run with an error."""
 
-    function: Schedule
+    function: Callable[..., Any]
     counts_from_zero: bool
     program: str = static(default="")
 
-    def __call__(self, t: Array) -> Array:
+    def __call__(self, t: Scalar) -> Scalar:
         argument = (t - 1).astype(int) if self.counts_from_zero else t
         value = jnp.asarray(call(self.function, argument), t.dtype)
         return jnp.where(value >= 0, value, jnp.nan)

@@ -4,8 +4,11 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from jaxbandit._arrays import Array
-from jaxbandit.learners._base import Learner, Player, Round
+from jaxbandit._types import (
+    Scalar,
+    Vector,
+)
+from jaxbandit.learners._base import Learner, Player, Round, known
 from jaxbandit.learners._schedules import as_schedule
 
 
@@ -22,7 +25,7 @@ class SphericalLearner(Learner):
         if self.step is None:
             self._require(player.beta, "beta", or_else="step")
 
-    def _perturbation(self, player: Player, x: Array, now: Round) -> tuple[Array, Array, Array]:
+    def _perturbation(self, player: Player, x: Vector, now: Round) -> tuple[Vector, Vector, Vector]:
         """The shrunken point, the offset δ z from it, and the estimator's factor (n_i / δ) z."""
         action_set = player.action_set
         centre, room = action_set.inscribed_ball()
@@ -32,12 +35,12 @@ class SphericalLearner(Learner):
         pivot = x - (radius / room) * (x - jnp.asarray(centre, x.dtype))
         return pivot, radius * direction, (action_set.freedom / radius) * direction
 
-    def _step(self, player: Player, t: Array) -> Array:
-        return 1 / (3 * player.beta * t) if self.step is None else self.step(t)
+    def _step(self, player: Player, t: Scalar) -> Scalar:
+        return 1 / (3 * known(player.beta) * t) if self.step is None else self.step(t)
 
-    def _ascend(self, player: Player, x: Array, now: Round, estimate: Array) -> Array:
+    def _ascend(self, player: Player, x: Vector, now: Round, estimate: Vector) -> Vector:
         return player.action_set.project(x + self._step(player, now.t) * estimate)
 
-    def _one_query(self, player: Player, x: Array, now: Round) -> tuple[Array, Array]:
+    def _one_query(self, player: Player, x: Vector, now: Round) -> tuple[Vector, Vector]:
         pivot, offset, factor = self._perturbation(player, x, now)
         return player.action_set.confine(pivot + offset), factor

@@ -2,7 +2,10 @@
 
 import jax.numpy as jnp
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Feedback,
+    Vector,
+)
 from jaxbandit.learners._base import Player, Round
 from jaxbandit.learners._spherical import SphericalLearner
 
@@ -19,13 +22,15 @@ class TwoPoint(SphericalLearner):
 
     observes = "two_rewards"
 
-    def init(self, player: Player, start: Array) -> Array:
+    def init(self, player: Player, start: Vector) -> Vector:
         return start
 
-    def act(self, player: Player, state: Array, now: Round) -> tuple[Array, Array]:
+    def act(self, player: Player, state: Vector, now: Round) -> tuple[Vector, Vector]:
         pivot, offset, factor = self._perturbation(player, state, now)
         confine = player.action_set.confine
         return jnp.stack([confine(pivot + offset), confine(pivot - offset)]), factor
 
-    def update(self, player: Player, state: Array, now: Round, memo: Array, reward: Array) -> Array:
+    def update(
+        self, player: Player, state: Vector, now: Round, memo: Vector, reward: Feedback
+    ) -> Vector:
         return self._ascend(player, state, now, (reward[0] - reward[1]) / 2 * memo)

@@ -5,8 +5,14 @@ import jax.numpy as jnp
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxbandit._arrays import Array, whole_number
+from jaxbandit._arrays import whole_number
 from jaxbandit._simulate.result import Result
+from jaxbandit._types import (
+    Direction,
+    Profile,
+    Reals,
+    Vector,
+)
 from jaxbandit.games import Batch, Game
 from jaxbandit.plot._style import COLOURS, axes
 from jaxbandit.sets import ActionSet
@@ -84,7 +90,7 @@ def _outline(sets: Product, directions: np.ndarray) -> np.ndarray:
         inside = jax.jit(jax.vmap(lambda profile: sets.contains(profile).all()))
         for step in 16 * 0.5 ** np.arange(_BISECTIONS):
             reach[np.asarray(inside(sets.centre + (reach + step) * rays))] += step
-    return sets.centre + reach * rays
+    return np.asarray(sets.centre + reach * rays)
 
 
 def _dikin_offsets(sets: Product, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
@@ -93,8 +99,8 @@ def _dikin_offsets(sets: Product, x: np.ndarray, directions: np.ndarray) -> np.n
 
 
 @jax.jit
-def _sample_all(sets: Product, x: Array, directions: Array) -> Array:
-    def offset(action_set: ActionSet, x: Array, direction: Array) -> Array:
+def _sample_all(sets: Product, x: Profile, directions: Reals) -> Reals:
+    def offset(action_set: ActionSet, x: Profile, direction: Direction) -> Vector:
         curvature = action_set.curvature(action_set.confine(x, deep=True), jnp.zeros(()))
         return curvature.sample(direction[: action_set.freedom])[0]
 

@@ -5,7 +5,17 @@ import math
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbandit._arrays import Array, namespace, real_array
+from jaxbandit._arrays import namespace, real_array
+from jaxbandit._types import (
+    Count,
+    Flags,
+    Given,
+    OneOrEach,
+    Points,
+    Scalar,
+    Vector,
+    Weight,
+)
 from jaxbandit.sets._base import ActionSet, epsilon, slack_floor
 from jaxbandit.sets._curvature import DiagonalPlusRankOne
 
@@ -24,8 +34,8 @@ class Ball(ActionSet):
     True
     """
 
-    centre: Array  # pyright: ignore[reportIncompatibleMethodOverride]
-    radius: Array
+    centre: Given[Vector]  # pyright: ignore[reportIncompatibleMethodOverride]
+    radius: Given[OneOrEach]
 
     _ranks = {"centre": 1, "radius": 0}
 
@@ -45,53 +55,60 @@ class Ball(ActionSet):
         return self.centre.shape[-1]
 
     @property
-    def width(self) -> Array:
+    def width(self) -> Vector:
         return namespace(self).repeat(2 * self.radius[..., None], self.dim, axis=-1)
 
-    def inscribed_ball(self) -> tuple[Array, Array]:
+    def inscribed_ball(self) -> tuple[Vector, Scalar]:
         return self.centre, self.radius
 
-    def contains(self, x: Array, strictly: bool = False) -> Array:
+    def contains(self, x: Points, strictly: bool = False) -> Flags:
         squared = ((x - self.centre) ** 2).sum(axis=-1)
         return squared < self.radius**2 if strictly else squared <= self.radius**2
 
-    def _within(self, x: Array, radius: Array) -> Array:
+    def _within(self, x: Vector, radius: OneOrEach) -> Vector:
         distance = jnp.linalg.norm(x - self.centre)
         return jnp.where(
             distance <= radius, x, self.centre + (x - self.centre) * (radius / distance)
         )
 
-    def project(self, x: Array) -> Array:
+    def project(self, x: Vector) -> Vector:
         return self._within(x, self.radius)
 
-    def confine(self, x: Array, deep: bool = False) -> Array:
+    def confine(self, x: Vector, deep: bool = False) -> Vector:
         size = (1 + math.sqrt(self.dim)) * self.radius + jnp.linalg.norm(self.centre)
         rounding = 2 * epsilon(x) * size
         margin = 2 * rounding + slack_floor(x) * self.radius if deep else rounding
         return self._within(x, self.radius - margin)
 
-    def _slack(self, x: Array) -> Array:
+    def _slack(self, x: Vector) -> Scalar:
         return self.radius**2 - jnp.sum((x - self.centre) ** 2)
 
-    def _slack_spent(self, x: Array, shift: Array) -> Array:
+    def _slack_spent(self, x: Vector, shift: Vector) -> Scalar:
         return jnp.sum(shift * (2 * (x - self.centre) + shift))
 
-    def barrier_gradient(self, x: Array) -> Array:
+    def barrier_gradient(self, x: Vector) -> Vector:
         return 2 * (x - self.centre) / self._slack(x)
 
-    def _gradient_change(self, x: Array, shift: Array) -> Array:
+    def _gradient_change(self, x: Vector, shift: Vector) -> Vector:
         slack, spent = self._slack(x), self._slack_spent(x, shift)
         return (shift + (x - self.centre) * (spent / slack)) * (2 / (slack - spent))
 
-    def curvature(self, x: Array, weight: Array, shift: Array = None) -> DiagonalPlusRankOne:
+    def curvature(
+        self, x: Vector, weight: Weight, shift: Vector | None = None
+    ) -> DiagonalPlusRankOne:
         slack, arm = self._slack(x), x - self.centre
         if shift is not None:
             slack, arm = slack - self._slack_spent(x, shift), arm + shift
         return DiagonalPlusRankOne(slack / (2 + weight * slack), arm * (2 / slack))
 
     def prox(
-        self, x: Array, pull: Array, weight: Array, steps: Array, first: Array = None
-    ) -> tuple[Array, Array]:
+        self,
+        x: Vector,
+        pull: Vector,
+        weight: Weight,
+        steps: Count | int,
+        first: Vector | None = None,
+    ) -> tuple[Vector, Scalar]:
         near = super().prox
         return lax.cond(
             steps > _MOST_LOCAL_STEPS,
@@ -99,14 +116,16 @@ class Ball(ActionSet):
             lambda: near(x, pull, weight, steps, first),
         )
 
-    def _far_prox(self, x: Array, pull: Array, weight: Array, steps: Array) -> tuple[Array, Array]:
+    def _far_prox(
+        self, x: Vector, pull: Vector, weight: Weight, steps: Count | int
+    ) -> tuple[Vector, Scalar]:
         """Damped Newton crawls along a curved boundary, so solve for k = 2 / slack instead.
 
         The prox is centre + force / (weight + k), where ‖force / (weight + k)‖² + 2 / k = radius².
         """
         force = pull + weight * (x - self.centre) + self.barrier_gradient(x)
 
-        def improve(_: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
+        def improve(_: Count, last: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
             # The left side to the power −1/2 is concave and nearly linear, so k rises to the root.
             k = last[0]
             squares = (force / (weight + k)) ** 2

@@ -8,17 +8,26 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxbandit._arrays import Array, namespace
+from jaxbandit._arrays import namespace
 from jaxbandit._pytree import Module, replace
+from jaxbandit._types import (
+    Count,
+    Direction,
+    Flags,
+    Points,
+    Scalar,
+    Vector,
+    Weight,
+)
 from jaxbandit._xla.layout import stored
 from jaxbandit.sets._curvature import Curvature
 
 
-def epsilon(x: Array) -> float:
+def epsilon(x: Vector) -> float:
     return float(jnp.finfo(x.dtype).eps)
 
 
-def slack_floor(x: Array) -> float:
+def slack_floor(x: Vector) -> float:
     """The least relative slack on a slanted or curved face: a third of its digits survive."""
     return epsilon(x) ** (2 / 3)
 
@@ -41,8 +50,9 @@ class ActionSet(Module, abc.ABC):
             ...
 
         @property
-        def centre(self) -> Array:
+        def centre(self) -> Vector:
             """The analytic centre, which minimises the barrier."""
+            ...
 
     @property
     def freedom(self) -> int:
@@ -51,57 +61,57 @@ class ActionSet(Module, abc.ABC):
 
     @property
     @abc.abstractmethod
-    def width(self) -> Array:
+    def width(self) -> Vector:
         """The set's extent along each coordinate."""
 
     @abc.abstractmethod
-    def inscribed_ball(self) -> tuple[Array, Array]:
+    def inscribed_ball(self) -> tuple[Vector, Scalar | float]:
         """The centre and radius of a ball inside the set."""
 
     @abc.abstractmethod
-    def contains(self, x: Array, strictly: bool = False) -> Array:
+    def contains(self, x: Points, strictly: bool = False) -> Flags:
         """Whether x lies in the set, or with `strictly` in its interior. False for NaN."""
 
     @abc.abstractmethod
-    def project(self, x: Array) -> Array:
+    def project(self, x: Vector) -> Vector:
         """The nearest point of the set."""
 
     @abc.abstractmethod
-    def confine(self, x: Array, deep: bool = False) -> Array:
+    def confine(self, x: Vector, deep: bool = False) -> Vector:
         """Move a point that is in the set up to rounding to where it surely is.
 
         With `deep`, it lies far enough inside for the barrier's derivatives to be accurate.
         """
 
     @abc.abstractmethod
-    def barrier_gradient(self, x: Array) -> Array:
+    def barrier_gradient(self, x: Vector) -> Vector:
         """∇R(x)."""
 
     @abc.abstractmethod
-    def curvature(self, x: Array, weight: Array, shift: Array = None) -> Curvature:
+    def curvature(self, x: Vector, weight: Weight, shift: Vector | None = None) -> Curvature:
         """H = ∇²R(x + shift) + diag(weight). A separate `shift` keeps small slacks exact."""
 
-    def _gradient_change(self, x: Array, shift: Array) -> Array:
+    def _gradient_change(self, x: Vector, shift: Vector) -> Vector:
         """∇R(x + shift) − ∇R(x). Subclasses avoid the cancellation."""
         return self.barrier_gradient(x + shift) - self.barrier_gradient(x)
 
-    def tidied(self, x: Array) -> Array:
+    def tidied(self, x: Points) -> Points:
         """A user's point, with its rounding errors taken out of any equality that the set has."""
         return x
 
-    def tangent(self, direction: Array) -> Array:
+    def tangent(self, direction: Direction) -> Vector:
         """Turn a unit vector of `freedom` entries into a unit vector along the set."""
         return direction
 
-    def explore(self, x: Array, weight: Array, direction: Array) -> tuple[Array, Array]:
+    def explore(self, x: Vector, weight: Weight, direction: Direction) -> tuple[Vector, Vector]:
         """A z and A⁻ᵀ z, for a unit vector z."""
         offset, dual = self.curvature(x, weight).sample(direction)
         # Their product is 1, which for a scalar player saves two passes over memory.
         return offset, 1 / offset if self.dim == 1 else dual
 
     def newton_step(
-        self, x: Array, weight: Array, pull: Array, shift: Array | None = None
-    ) -> tuple[Array, Array]:
+        self, x: Vector, weight: Weight, pull: Vector, shift: Vector | None = None
+    ) -> tuple[Vector, Scalar]:
         """One damped step on the objective of `prox`, from y = x + shift.
 
         Returns the new shift, and the squared decrement before the step.
@@ -112,19 +122,24 @@ class ActionSet(Module, abc.ABC):
         return step if shift is None else shift + step, squared_decrement
 
     def _newton_steps(
-        self, x: Array, weight: Array, pull: Array, shift: Array, count: Array
-    ) -> tuple[Array, Array]:
+        self, x: Vector, weight: Weight, pull: Vector, shift: Vector, count: Count
+    ) -> tuple[Vector, Scalar]:
         """`count` ≥ 1 further steps, and the squared decrement before the last."""
 
-        def step(_: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
+        def step(_: Count, last: tuple[Vector, Scalar]) -> tuple[Vector, Scalar]:
             shift, squared = self.newton_step(stored(x), weight, stored(pull), stored(last[0]))
             return stored(shift), squared
 
         return lax.fori_loop(0, count, step, (shift, jnp.zeros((), shift.dtype)))
 
     def prox(
-        self, x: Array, pull: Array, weight: Array, steps: Array, first: Array = None
-    ) -> tuple[Array, Array]:
+        self,
+        x: Vector,
+        pull: Vector,
+        weight: Weight,
+        steps: Count | int,
+        first: Vector | None = None,
+    ) -> tuple[Vector, Scalar]:
         """Minimise −⟨pull, y − x⟩ + (weight / 2) ‖y − x‖² + D_R(y, x) over y.
 
         Takes `steps` damped Newton steps, at least two. Returns y and a bound on the Newton

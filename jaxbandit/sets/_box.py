@@ -4,7 +4,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxbandit._arrays import Array, is_traced, namespace, real_array
+from jaxbandit._arrays import is_traced, namespace, real_array
+from jaxbandit._types import (
+    Count,
+    Flags,
+    Given,
+    Points,
+    Reals,
+    Scalar,
+    Vector,
+    Weight,
+)
 from jaxbandit._xla.arithmetic import at_least, at_most
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import Diagonal
@@ -20,8 +30,8 @@ class Box(ActionSet):
     array([0.5, 2. ])
     """
 
-    lower: Array
-    upper: Array
+    lower: Given[Vector]
+    upper: Given[Vector]
 
     _ranks = {"lower": 1, "upper": 1}
 
@@ -39,7 +49,7 @@ class Box(ActionSet):
             raise ValueError("The box is empty or flat: every lower bound must be below its upper.")
         players = np.broadcast_shapes(lower.shape[:-1], upper.shape[:-1])
 
-        def filled(bound: Array) -> Array:
+        def filled(bound: Reals) -> Reals:
             return namespace(bound).broadcast_to(bound, (*players, dim) if bound.ndim == 2 else dim)
 
         self._set(lower=filled(lower), upper=filled(upper))
@@ -49,44 +59,44 @@ class Box(ActionSet):
         return self.lower.shape[-1]
 
     @property
-    def centre(self) -> Array:
+    def centre(self) -> Vector:
         return (self.lower + self.upper) / 2
 
     @property
-    def width(self) -> Array:
+    def width(self) -> Vector:
         return self.upper - self.lower
 
-    def inscribed_ball(self) -> tuple[Array, Array]:
+    def inscribed_ball(self) -> tuple[Vector, Scalar]:
         return self.centre, self.width.min() / 2
 
-    def contains(self, x: Array, strictly: bool = False) -> Array:
+    def contains(self, x: Points, strictly: bool = False) -> Flags:
         if strictly:
             return ((self.lower < x) & (x < self.upper)).all(axis=-1)
         return ((self.lower <= x) & (x <= self.upper)).all(axis=-1)
 
-    def project(self, x: Array) -> Array:
+    def project(self, x: Vector) -> Vector:
         return at_most(at_least(x, self.lower), self.upper)
 
-    def confine(self, x: Array, deep: bool = False) -> Array:
+    def confine(self, x: Vector, deep: bool = False) -> Vector:
         margin = (4 if deep else 1) * epsilon(x) * jnp.maximum(abs(self.lower), abs(self.upper))
         return at_most(at_least(x, self.lower + margin), self.upper - margin)
 
-    def barrier_gradient(self, x: Array) -> Array:
+    def barrier_gradient(self, x: Vector) -> Vector:
         return 1 / (self.upper - x) - 1 / (x - self.lower)
 
-    def _slacks(self, x: Array) -> tuple[Array, Array]:
+    def _slacks(self, x: Vector) -> tuple[Vector, Vector]:
         """In units of the width, so that their products neither overflow nor underflow."""
         unit = 1 / self.width
         return (x - self.lower) * unit, (self.upper - x) * unit
 
-    def curvature(self, x: Array, weight: Array, shift: Array = None) -> Diagonal:
+    def curvature(self, x: Vector, weight: Weight, shift: Vector | None = None) -> Diagonal:
         below, above = self._slacks(x if shift is None else x + shift)
         product = below * above * self.width
         return Diagonal(weight * product**2 + below**2 + above**2, product)
 
     def newton_step(
-        self, x: Array, weight: Array, pull: Array, shift: Array | None = None
-    ) -> tuple[Array, Array]:
+        self, x: Vector, weight: Weight, pull: Vector, shift: Vector | None = None
+    ) -> tuple[Vector, Scalar]:
         # Coordinates are separate problems, so each has its own damping. Clearing denominators
         # leaves one square root and one division, which are most of a round's cost.
         if shift is None:
@@ -107,9 +117,9 @@ class Box(ActionSet):
         return shift + ratio * product, jnp.sum(ratio**2 * numerator)
 
     def _newton_steps(
-        self, x: Array, weight: Array, pull: Array, shift: Array, count: Array
-    ) -> tuple[Array, Array]:
-        def step(_: Array, shift: Array) -> Array:
+        self, x: Vector, weight: Weight, pull: Vector, shift: Vector, count: Count
+    ) -> tuple[Vector, Scalar]:
+        def step(_: Count, shift: Vector) -> Vector:
             # Late rounds skip this loop, so XLA must not hoist its work out in front of it.
             anchor, shift = lax.optimization_barrier((x, shift))
             return self.newton_step(anchor, weight, pull, shift)[0]

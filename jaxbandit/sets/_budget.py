@@ -4,8 +4,17 @@ import math
 
 import jax.numpy as jnp
 
-from jaxbandit._arrays import Array, namespace, real_array, whole_number
+from jaxbandit._arrays import namespace, real_array, whole_number
 from jaxbandit._pytree import static
+from jaxbandit._types import (
+    Flags,
+    Given,
+    OneOrEach,
+    Points,
+    Scalar,
+    Vector,
+    Weight,
+)
 from jaxbandit._xla.arithmetic import at_least, once
 from jaxbandit.sets._base import ActionSet, epsilon, slack_floor
 from jaxbandit.sets._curvature import DiagonalPlusRankOne
@@ -23,7 +32,7 @@ class Budget(ActionSet):
     array([0.25, 0.25, 0.25])
     """
 
-    budget: Array
+    budget: Given[OneOrEach]
     dim: int = static()  # pyright: ignore[reportIncompatibleMethodOverride]
 
     _ranks = {"budget": 0}
@@ -33,43 +42,45 @@ class Budget(ActionSet):
         self._set(budget=budget, dim=whole_number("dim", self.dim))
 
     @property
-    def centre(self) -> Array:
+    def centre(self) -> Vector:
         return self.width / (self.dim + 1)
 
     @property
-    def width(self) -> Array:
+    def width(self) -> Vector:
         return namespace(self).repeat(self.budget[..., None], self.dim, axis=-1)
 
-    def inscribed_ball(self) -> tuple[Array, Array]:
+    def inscribed_ball(self) -> tuple[Vector, Scalar]:
         # The paper's radius, so that FKM is the paper's FKM.
         return self.centre, self.budget / (self.dim * (self.dim + 1))
 
-    def contains(self, x: Array, strictly: bool = False) -> Array:
+    def contains(self, x: Points, strictly: bool = False) -> Flags:
         if strictly:
             return (x.min(axis=-1) > 0) & (x.sum(axis=-1) < self.budget)
         return (x >= 0).all(axis=-1) & (x.sum(axis=-1) <= self.budget)
 
-    def project(self, x: Array) -> Array:
+    def project(self, x: Vector) -> Vector:
         x = once(x)  # Two roundings of a far point could differ by more than the budget.
         # Measured from the top entry, a far point keeps the digits of the entries that stay.
         excess = jnp.maximum(x.max() - self.budget, 0)
         x = x - excess
         return jnp.maximum(x - jnp.maximum(threshold(x, self.budget), -excess), 0)
 
-    def confine(self, x: Array, deep: bool = False) -> Array:
+    def confine(self, x: Vector, deep: bool = False) -> Vector:
         rounding = 2 * math.sqrt(self.dim + 1) * epsilon(x)
         ceiling = self.budget * (1 - (max(slack_floor(x), 2 * rounding) if deep else rounding))
         x = at_least(x, self.budget * (epsilon(x) / self.dim))
         return x * (ceiling / at_least(x.sum(), ceiling))
 
-    def barrier_gradient(self, x: Array) -> Array:
+    def barrier_gradient(self, x: Vector) -> Vector:
         return 1 / (self.budget - x.sum()) - 1 / x
 
-    def _gradient_change(self, x: Array, shift: Array) -> Array:
+    def _gradient_change(self, x: Vector, shift: Vector) -> Vector:
         slack, spent = self.budget - x.sum(), shift.sum()
         return shift / (x * (x + shift)) + spent / (slack * (slack - spent))
 
-    def curvature(self, x: Array, weight: Array, shift: Array = None) -> DiagonalPlusRankOne:
+    def curvature(
+        self, x: Vector, weight: Weight, shift: Vector | None = None
+    ) -> DiagonalPlusRankOne:
         slack = self.budget - x.sum()
         if shift is not None:
             x, slack = x + shift, slack - shift.sum()

@@ -5,18 +5,23 @@ from typing import NamedTuple, Protocol
 import jax
 import jax.numpy as jnp
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Direction,
+    Matrix,
+    Scalar,
+    Vector,
+)
 from jaxbandit._xla.arithmetic import inverse_root, once
 
 
 class Curvature(Protocol):
     """A positive definite H, with a factor A such that A Aᵀ = H⁻¹."""
 
-    def sample(self, direction: Array) -> tuple[Array, Array]:
+    def sample(self, direction: Direction) -> tuple[Vector, Vector]:
         """A z, a point on the Dikin ellipsoid, and A⁻ᵀ z, which the estimator needs."""
         ...
 
-    def solve(self, vector: Array) -> tuple[Array, Array]:
+    def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
         """H⁻¹ v and vᵀ H⁻¹ v."""
         ...
 
@@ -24,14 +29,14 @@ class Curvature(Protocol):
 class Diagonal(NamedTuple):
     """H = diag(numerator / root_denominator²), a fraction so that divisions can be shared."""
 
-    numerator: Array  # (dim,)
-    root_denominator: Array  # (dim,)
+    numerator: Vector  # (dim,)
+    root_denominator: Vector  # (dim,)
 
-    def sample(self, direction: Array) -> tuple[Array, Array]:
+    def sample(self, direction: Direction) -> tuple[Vector, Vector]:
         scale = self.root_denominator * inverse_root(self.numerator)
         return direction * scale, direction / scale
 
-    def solve(self, vector: Array) -> tuple[Array, Array]:
+    def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
         solution = vector * self.root_denominator**2 / self.numerator
         return solution, jnp.sum(vector * solution)
 
@@ -39,10 +44,10 @@ class Diagonal(NamedTuple):
 class DiagonalPlusRankOne(NamedTuple):
     """H = diag(1 / inverse_diagonal) + spike spikeᵀ."""
 
-    inverse_diagonal: Array  # (dim,)
-    spike: Array  # (dim,)
+    inverse_diagonal: Vector  # (dim,)
+    spike: Vector  # (dim,)
 
-    def sample(self, direction: Array) -> tuple[Array, Array]:
+    def sample(self, direction: Direction) -> tuple[Vector, Vector]:
         # A = S (I + a aᵀ)^(−1/2), where S² = inverse_diagonal and a = S spike.
         scale = jnp.sqrt(self.inverse_diagonal)
         axis = scale * self.spike
@@ -51,7 +56,7 @@ class DiagonalPlusRankOne(NamedTuple):
         offset = scale * (direction - axis * along)
         return offset, (direction + axis * (along * stretch)) / scale
 
-    def solve(self, vector: Array) -> tuple[Array, Array]:
+    def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
         scaled_spike = self.inverse_diagonal * self.spike
         damping = 1 / (1 + jnp.sum(scaled_spike * self.spike))
         along = jnp.sum(scaled_spike * vector) * damping
@@ -66,14 +71,14 @@ class DiagonalPlusRankOne(NamedTuple):
 class DiagonalOnPlane(NamedTuple):
     """H = diag(1 / inverse_diagonal), restricted to vectors that sum to zero."""
 
-    inverse_diagonal: Array  # (dim,)
+    inverse_diagonal: Vector  # (dim,)
 
-    def sample(self, direction: Array) -> tuple[Array, Array]:
+    def sample(self, direction: Direction) -> tuple[Vector, Vector]:
         scale = jnp.sqrt(self.inverse_diagonal)
         unit = orthogonal_to(scale, direction)
         return scale * unit, unit / scale
 
-    def solve(self, vector: Array) -> tuple[Array, Array]:
+    def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
         mean = jnp.sum(self.inverse_diagonal * vector) / jnp.sum(self.inverse_diagonal)
         solution = self.inverse_diagonal * (vector - mean)
         return solution, jnp.sum(solution * (vector - mean))
@@ -82,17 +87,17 @@ class DiagonalOnPlane(NamedTuple):
 class Triangular(NamedTuple):
     """H = upperᵀ upper."""
 
-    upper: Array  # (dim, dim)
+    upper: Matrix  # (dim, dim)
 
-    def sample(self, direction: Array) -> tuple[Array, Array]:
+    def sample(self, direction: Direction) -> tuple[Vector, Vector]:
         return jax.scipy.linalg.solve_triangular(self.upper, direction), self.upper.T @ direction
 
-    def solve(self, vector: Array) -> tuple[Array, Array]:
+    def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
         half = jax.scipy.linalg.solve_triangular(self.upper, vector, trans="T")
         return jax.scipy.linalg.solve_triangular(self.upper, half), jnp.sum(half * half)
 
 
-def orthogonal_to(normal: Array, direction: Array) -> Array:
+def orthogonal_to(normal: Vector, direction: Direction) -> Vector:
     """Reflect `direction`, of one entry fewer, into the plane orthogonal to a positive `normal`."""
     mirror = (normal / jnp.linalg.norm(normal)).at[-1].add(1)
     padded = jnp.pad(direction, (0, 1))

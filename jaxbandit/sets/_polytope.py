@@ -5,8 +5,18 @@ import dataclasses
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, is_traced, real_array
+from jaxbandit._arrays import is_traced, real_array
 from jaxbandit._pytree import stack
+from jaxbandit._types import (
+    Flags,
+    Given,
+    Matrix,
+    Points,
+    Reals,
+    Scalar,
+    Vector,
+    Weight,
+)
 from jaxbandit.sets._base import ActionSet, epsilon, slack_floor
 from jaxbandit.sets._curvature import Triangular
 from jaxbandit.sets._polytope_solvers import Geometry, nearest_point, survey
@@ -23,12 +33,12 @@ class Polytope(ActionSet):
     array([1., 1.])
     """
 
-    matrix: Array
-    bounds: Array
-    _centre: Array = dataclasses.field(init=False, repr=False)
-    _width: Array = dataclasses.field(init=False, repr=False)
-    _ball_centre: Array = dataclasses.field(init=False, repr=False)
-    _ball_radius: Array = dataclasses.field(init=False, repr=False)
+    matrix: Given[Matrix]
+    bounds: Given[Vector]
+    _centre: Vector = dataclasses.field(init=False, repr=False)
+    _width: Vector = dataclasses.field(init=False, repr=False)
+    _ball_centre: Vector = dataclasses.field(init=False, repr=False)
+    _ball_radius: Scalar = dataclasses.field(init=False, repr=False)
 
     _ranks = {
         "matrix": 2,
@@ -55,7 +65,7 @@ class Polytope(ActionSet):
             each_bounds = np.broadcast_to(bounds, players + bounds.shape[-1:])
             found: Geometry = stack(list(map(survey, matrices, each_bounds)))
         else:
-            found = survey(matrix, bounds)
+            found = survey(np.asarray(matrix), np.asarray(bounds))
         self._set(matrix=matrix, bounds=bounds, **{f"_{k}": v for k, v in found._asdict().items()})
 
     @property
@@ -63,27 +73,27 @@ class Polytope(ActionSet):
         return self.matrix.shape[-1]
 
     @property
-    def centre(self) -> Array:
+    def centre(self) -> Vector:
         return self._centre
 
     @property
-    def width(self) -> Array:
+    def width(self) -> Vector:
         return self._width
 
-    def inscribed_ball(self) -> tuple[Array, Array]:
+    def inscribed_ball(self) -> tuple[Vector, Scalar]:
         return self._ball_centre, self._ball_radius
 
-    def _rows_times(self, x: Array) -> Array:
+    def _rows_times(self, x: Vector) -> Reals:
         return (self.matrix * x[..., None, :]).sum(axis=-1)
 
-    def contains(self, x: Array, strictly: bool = False) -> Array:
+    def contains(self, x: Points, strictly: bool = False) -> Flags:
         least = (self.bounds - self._rows_times(x)).min(axis=-1)
         return least > 0 if strictly else least >= 0
 
-    def project(self, x: Array) -> Array:
+    def project(self, x: Vector) -> Vector:
         return nearest_point(self.matrix, self.bounds, x)
 
-    def confine(self, x: Array, deep: bool = False) -> Array:
+    def confine(self, x: Vector, deep: bool = False) -> Vector:
         room = self.bounds - self._rows_times(self.centre)
         size = (abs(self.matrix) * (abs(self.centre) + self.width)).sum(axis=-1)
         margin = 4 * epsilon(x) * size
@@ -92,14 +102,14 @@ class Polytope(ActionSet):
         reach = jnp.max(self._rows_times(x - self.centre) / (room - margin))
         return jnp.where(reach <= 1, x, self.centre + (x - self.centre) / reach)
 
-    def barrier_gradient(self, x: Array) -> Array:
+    def barrier_gradient(self, x: Vector) -> Vector:
         return (1 / (self.bounds - self._rows_times(x))) @ self.matrix
 
-    def _gradient_change(self, x: Array, shift: Array) -> Array:
+    def _gradient_change(self, x: Vector, shift: Vector) -> Vector:
         slack, spent = self.bounds - self._rows_times(x), self._rows_times(shift)
         return (spent / (slack * (slack - spent))) @ self.matrix
 
-    def curvature(self, x: Array, weight: Array, shift: Array = None) -> Triangular:
+    def curvature(self, x: Vector, weight: Weight, shift: Vector | None = None) -> Triangular:
         slack = self.bounds - self._rows_times(x)
         if shift is not None:
             slack = slack - self._rows_times(shift)

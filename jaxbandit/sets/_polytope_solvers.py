@@ -7,17 +7,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Count,
+    Flag,
+    Flags,
+    Matrix,
+    Reals,
+    Scalar,
+    Vector,
+)
 from jaxbandit.sets._base import epsilon
 
 _UNBOUNDED = "The set is unbounded. Add constraints that limit every coordinate on both sides."
 
 
 class Geometry(NamedTuple):
-    centre: Array  # (dim,)
-    width: Array  # (dim,)
-    ball_centre: Array  # (dim,)
-    ball_radius: Array  # ()
+    centre: Vector  # (dim,)
+    width: Vector  # (dim,)
+    ball_centre: Vector  # (dim,)
+    ball_radius: Scalar  # ()
 
 
 def analytic_centre(
@@ -75,24 +83,24 @@ def survey(matrix: np.ndarray, bounds: np.ndarray) -> Geometry:
 
 
 class _Search(NamedTuple):
-    x: Array  # (dim,)
-    multipliers: Array  # (faces,)
-    active: Array  # (faces,) bool
-    entering: Array  # (), the violated face being added
-    count: Array  # ()
+    x: Vector  # (dim,)
+    multipliers: Vector  # (faces,)
+    active: Flags  # (faces,) bool
+    entering: Count  # (), the violated face being added
+    steps: Count  # ()
 
 
-def nearest_point(matrix: Array, bounds: Array, point: Array) -> Array:
+def nearest_point(matrix: Matrix, bounds: Vector, point: Vector) -> Vector:
     """Project by Goldfarb and Idnani's dual active-set method. NaN if it does not finish."""
     norms = jnp.linalg.norm(matrix, axis=1)
     rows, limits = matrix / norms[:, None], bounds / norms
     faces, eps = len(limits), epsilon(point)
     tolerance = 16 * eps * (abs(limits).max() + abs(point).max())
 
-    def violations(search: _Search) -> Array:
+    def violations(search: _Search) -> Reals:
         return jnp.where(search.active, 0, rows @ search.x - limits)
 
-    def unfinished(search: _Search) -> Array:
+    def unfinished(search: _Search) -> Flag:
         return violations(search)[search.entering] > tolerance
 
     def improve(search: _Search) -> _Search:
@@ -109,14 +117,16 @@ def nearest_point(matrix: Array, bounds: Array, point: Array) -> Array:
         moved = search._replace(
             x=search.x - step * direction,
             multipliers=(search.multipliers - step * relief).at[search.entering].add(step),
-            active=search.active.at[changed].set(reached),
-            count=search.count + 1,
+            active=jnp.asarray(search.active).at[changed].set(reached),
+            steps=search.steps + 1,
         )
         return moved._replace(
             entering=jnp.where(reached, violations(moved).argmax(), moved.entering)
         )
 
     first = jnp.argmax(rows @ point - limits)
-    start = _Search(point, jnp.zeros_like(limits), jnp.zeros(faces, bool), first, 0)
-    found = lax.while_loop(lambda s: unfinished(s) & (s.count < 20 * faces), improve, start)
+    start = _Search(
+        point, jnp.zeros_like(limits), jnp.zeros(faces, bool), first, jnp.zeros((), int)
+    )
+    found = lax.while_loop(lambda s: unfinished(s) & (s.steps < 20 * faces), improve, start)
     return jnp.where(unfinished(found), jnp.nan, found.x)

@@ -3,12 +3,19 @@
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, Self
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, namespace, whole_number
+from jaxbandit._arrays import namespace, whole_number
 from jaxbandit._pytree import Module, layout, static
+from jaxbandit._types import (
+    AnyShape,
+    Flags,
+    Profile,
+    Reals,
+)
 from jaxbandit.sets._base import ActionSet
 
 
@@ -33,7 +40,7 @@ class Group(Module):
             slice(members.start, members.stop) if isinstance(members, range) else np.array(members)
         )
 
-    def take(self, profile: Array) -> Array:
+    def take(self, profile: Profile) -> Profile:
         """These players' part of a (players, dim) array, without padding."""
         return profile[self.rows, : self.action_set.dim]
 
@@ -103,7 +110,7 @@ class Product(Module):
         """The paper's n, the sum of the players' dimensions."""
         return sum(len(group.members) * group.action_set.freedom for group in self.groups)
 
-    def join(self, parts: Sequence[Array]) -> Array:
+    def join(self, parts: Sequence[AnyShape]) -> AnyShape:
         """Put the groups' arrays, each (members,) or (members, own dim), in player order."""
         if len(parts) == 1:
             return parts[0]
@@ -113,7 +120,7 @@ class Product(Module):
         order = np.argsort(np.concatenate([group.members for group in self.groups]))
         return xp.concatenate(parts)[order]
 
-    def _profile_of(self, attribute: str) -> Array:
+    def _profile_of(self, attribute: str) -> Profile:
         values = [getattr(group.action_set, attribute) for group in self.groups]
         return self.join(
             [
@@ -123,19 +130,20 @@ class Product(Module):
         )
 
     @property
-    def centre(self) -> Array:
+    def centre(self) -> Profile:
         return self._profile_of("centre")
 
     @property
-    def width(self) -> Array:
+    def width(self) -> Profile:
         return self._profile_of("width")
 
-    def contains(self, profile: Array, strictly: bool = False) -> Array:
+    def contains(self, profile: Profile, strictly: bool = False) -> Flags:
         """For each player, whether its action is in its set."""
         return self.join([g.action_set.contains(g.take(profile), strictly) for g in self.groups])
 
-    def map(self, function: Callable[..., Array], *profiles: Any) -> Array:
+    def map(self, function: Callable[..., Reals], *profiles: Any) -> Reals:
         """Apply `function(one player's set, its rows of the profiles)` to every player."""
+        chex.assert_shape(profiles, self.shape)
         return self.join(
             [
                 jax.vmap(function, (group.action_set.player_axes(), *[0] * len(profiles)))(
@@ -145,13 +153,13 @@ class Product(Module):
             ]
         )
 
-    def project(self, profile: Array) -> Array:
+    def project(self, profile: Profile) -> Profile:
         return self.map(lambda action_set, x: action_set.project(x), profile)
 
-    def confine(self, profile: Array) -> Array:
+    def confine(self, profile: Profile) -> Profile:
         return self.map(lambda action_set, x: action_set.confine(x), profile)
 
-    def scatter(self, normal: Array) -> Array:
+    def scatter(self, normal: Profile) -> Profile:
         """Turn standard normal draws into a profile, often inside and often on the boundary."""
         spread = self.width * (0.7 / jnp.sqrt((self.width > 0).sum(axis=-1, keepdims=True)))
         return self.confine(self.project(self.centre + spread * normal))

@@ -5,8 +5,15 @@ import math
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import Array, namespace, whole_number
+from jaxbandit._arrays import namespace, whole_number
 from jaxbandit._pytree import static
+from jaxbandit._types import (
+    Direction,
+    Flags,
+    Points,
+    Vector,
+    Weight,
+)
 from jaxbandit._xla.arithmetic import once
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import DiagonalOnPlane, orthogonal_to
@@ -30,42 +37,42 @@ class Simplex(ActionSet):
         return self.dim - 1
 
     @property
-    def centre(self) -> Array:
+    def centre(self) -> Vector:
         return self.width / self.dim
 
     @property
-    def width(self) -> Array:
+    def width(self) -> Vector:
         return np.ones(self.dim)
 
-    def inscribed_ball(self) -> tuple[Array, Array]:
+    def inscribed_ball(self) -> tuple[Vector, float]:
         return self.centre, 1 / math.sqrt(self.dim * (self.dim - 1))
 
-    def contains(self, x: Array, strictly: bool = False) -> Array:
+    def contains(self, x: Points, strictly: bool = False) -> Flags:
         on_plane = abs(x.sum(axis=-1) - 1) <= 8 * math.sqrt(self.dim) * epsilon(x)
         return on_plane & (x.min(axis=-1) > 0 if strictly else x.min(axis=-1) >= 0)
 
-    def project(self, x: Array) -> Array:
+    def project(self, x: Vector) -> Vector:
         x = once(x)
         x = x - x.max()
         return jnp.maximum(x - threshold(x, 1.0), 0)
 
-    def confine(self, x: Array, deep: bool = False) -> Array:
+    def confine(self, x: Vector, deep: bool = False) -> Vector:
         x = jnp.maximum(x, epsilon(x) / self.dim)
         return x / x.sum()
 
-    def barrier_gradient(self, x: Array) -> Array:
+    def barrier_gradient(self, x: Vector) -> Vector:
         return -1 / x
 
-    def _gradient_change(self, x: Array, shift: Array) -> Array:
+    def _gradient_change(self, x: Vector, shift: Vector) -> Vector:
         return shift / (x * (x + shift))
 
-    def curvature(self, x: Array, weight: Array, shift: Array = None) -> DiagonalOnPlane:
+    def curvature(self, x: Vector, weight: Weight, shift: Vector | None = None) -> DiagonalOnPlane:
         x = x if shift is None else x + shift
         return DiagonalOnPlane(x**2 / (1 + weight * x**2))
 
-    def tidied(self, x: Array) -> Array:
+    def tidied(self, x: Points) -> Points:
         total = x.sum(axis=-1, keepdims=True)
         return x / namespace(x).where(abs(total - 1) < 1e-6, total, 1)
 
-    def tangent(self, direction: Array) -> Array:
+    def tangent(self, direction: Direction) -> Vector:
         return orthogonal_to(jnp.ones(self.dim, direction.dtype), direction)

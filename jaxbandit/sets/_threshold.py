@@ -5,14 +5,18 @@ import functools
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbandit._arrays import Array
+from jaxbandit._types import (
+    Flag,
+    Scalar,
+    Vector,
+)
 from jaxbandit._xla.arithmetic import once
 
 # Up to here, written-out arithmetic beats a loop on CPU.
 _MOST_WRITTEN_OUT = 12
 
 
-def threshold(x: Array, total: Array) -> Array:
+def threshold(x: Vector, total: Scalar | float) -> Scalar:
     """The τ with Σ max(x − τ, 0) = total.
 
     τ is the largest (Σ_{j ∈ J} x_j − total) / |J| over sets J of the leading entries.
@@ -27,7 +31,7 @@ def threshold(x: Array, total: Array) -> Array:
         return once(functools.reduce(jnp.maximum, candidates))
 
     # Michelot's iteration: the candidate rises until the kept entries stop changing.
-    def rise(search: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def rise(search: tuple[Scalar, Scalar, Flag]) -> tuple[Scalar, Scalar, Flag]:
         level, kept_before, _ = search
         kept = (x >= level).astype(x.dtype).sum()
         surplus = jnp.maximum(x - level, 0).sum() - total
@@ -35,4 +39,4 @@ def threshold(x: Array, total: Array) -> Array:
 
     first = jnp.maximum(x.max() - total, (x.sum() - total) / len(x))
     unknown = jnp.asarray(jnp.inf, x.dtype)
-    return lax.while_loop(lambda search: search[2], rise, (first, unknown, True))[0]
+    return lax.while_loop(lambda search: search[2], rise, (first, unknown, jnp.array(True)))[0]
