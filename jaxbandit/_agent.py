@@ -15,12 +15,13 @@ from jaxbandit._storage.archive import PathLike, read_archive, write_archive
 from jaxbandit._storage.blueprint import build, describe
 from jaxbandit._types import (
     Count,
-    Feedback,
     Flag,
+    JaxFeedback,
+    JaxVector,
     Points,
-    Vector,
     Words,
 )
+from jaxbandit._xla.compilation import Program
 from jaxbandit.learners import Adaptive, Learner, Player, Round
 from jaxbandit.learners._mirror import decrement_limit
 from jaxbandit.sets import ActionSet
@@ -80,7 +81,7 @@ class Agent:
         self._words = trial_words(self._seed, 0)
         self._rounds, self._waiting = 0, False
         with jax.enable_x64(True):
-            self._state = jax.device_get(_init(learner, self._player, start))
+            self._state = jax.device_get(_init(learner, self._player, jnp.asarray(start)))
 
     @property
     def rounds(self) -> int:
@@ -186,12 +187,12 @@ def _round(player: Player, words: Words, t: Count) -> Round:
     return Round(t.astype(float), Stream(words, t.astype(jnp.uint32)), salts(words, positions))
 
 
-@jax.jit
-def _init(learner: Learner, player: Player, start: Vector) -> Any:
+@Program
+def _init(learner: Learner, player: Player, start: JaxVector) -> Any:
     return learner.init(player, start)
 
 
-@jax.jit
+@Program
 def _act(
     learner: Learner, player: Player, state: Any, words: Words, t: Count
 ) -> tuple[Points, Flag]:
@@ -199,9 +200,9 @@ def _act(
     return action, player.action_set.contains(action).all()
 
 
-@jax.jit
+@Program
 def _update(
-    learner: Learner, player: Player, state: Any, words: Words, t: Count, reward: Feedback
+    learner: Learner, player: Player, state: Any, words: Words, t: Count, reward: JaxFeedback
 ) -> tuple[Any, Flag]:
     # `act` is pure, so its memo is made again rather than stored.
     now = _round(player, words, t)

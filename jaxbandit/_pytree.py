@@ -6,7 +6,8 @@ from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
-from jax.core import Tracer
+
+from jaxbandit._arrays import is_traced
 
 Tree = TypeVar("Tree")
 AnyModule = TypeVar("AnyModule", bound="Module")
@@ -17,9 +18,9 @@ def static(*, default: Any = dataclasses.MISSING, init: bool = True, repr: bool 
     return dataclasses.field(default=default, init=init, repr=repr, metadata={"static": True})
 
 
-def leaf(*, default: Any) -> Any:
-    """The default of a `Given` field."""
-    return dataclasses.field(default=default)
+def leaf(*, default: Any, repr: bool = True) -> Any:
+    """A default that `__post_init__` or `__init__` turns into an array."""
+    return dataclasses.field(default=default, repr=repr)
 
 
 def _cannot_be_traced(value: object) -> bool:
@@ -107,6 +108,24 @@ def retraced(tree: Tree) -> Tree:
     return jax.tree.map(visit, tree, is_leaf=is_module)
 
 
+def users_code(tree: Any) -> frozenset[int]:
+    """The ids of the functions and classes from outside the package in a tree's structure."""
+    found: set[int] = set()
+
+    def visit(node: Any) -> bool:
+        if isinstance(node, Module):
+            fixed = [value for _, value in node._flatten()[1][1]]
+            found.update(map(id, filter(callable, jax.tree.leaves(fixed))))
+            if not type(node).__module__.startswith("jaxbandit."):
+                found.add(id(type(node)))
+        elif isinstance(node, jax.tree_util.Partial):
+            found.add(id(node.func))
+        return False
+
+    jax.tree.leaves(tree, is_leaf=visit)
+    return frozenset(found)
+
+
 def _brief(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         return f"{value:g}" if value.ndim == 0 else f"<array {'x'.join(map(str, value.shape))}>"
@@ -128,7 +147,7 @@ def cast(tree: Tree, dtype: Any) -> Tree:
     """Give every floating-point leaf the precision `dtype`."""
 
     def convert(value: Any) -> Any:
-        value = value if isinstance(value, Tracer) else np.asarray(value)
+        value = value if is_traced(value) else np.asarray(value)
         return value.astype(dtype, copy=False) if value.dtype.kind == "f" else value
 
     return jax.tree.map(convert, tree)

@@ -6,9 +6,9 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.core import Tracer, eval_jaxpr
 
 from jaxbandit._arrays import is_traced
+from jaxbandit._xla.tracing import without_jit
 
 _NUMPY_ADVICE = (
     "calls NumPy, `math` or `float()` on its input. Use `jax.numpy` instead: "
@@ -23,30 +23,10 @@ _INDEX_ADVICE = (
     "and index `jnp.asarray(table)` rather than a list or a NumPy array"
 )
 _ASSIGN_ADVICE = "assigns into an array. Use `x = x.at[i].set(value)` instead of `x[i] = value`"
-_JITTED: Any = type(jax.jit(abs))
 
 
 def spec(*shape: int) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(shape, np.float64)
-
-
-def call(function: Callable[..., Any], *inputs: Any) -> Any:
-    """`function(*inputs)`, without tying the NumPy arrays that it uses to this precision.
-
-    JAX remembers how it converted such an array for as long as any program holds the result, and
-    would hand the same to a run in the other precision. So programs get views instead.
-    """
-    function = _without_jit(function)
-    if not is_traced(inputs):
-        return function(*inputs)
-    program, shapes = jax.make_jaxpr(lambda: function(*inputs), return_shape=True)()
-    constants = [c.view(np.ndarray) if isinstance(c, np.ndarray) else c for c in program.consts]
-    return jax.tree.unflatten(jax.tree.structure(shapes), eval_jaxpr(program.jaxpr, constants))
-
-
-def _without_jit(function: Any) -> Any:
-    """A `jit` of its own would keep the function's first program."""
-    return function.__wrapped__ if type(function) is _JITTED else function
 
 
 def fingerprint(name: str, function: Callable[..., Any], *inputs: Any, returns: Any) -> str:
@@ -57,7 +37,7 @@ def fingerprint(name: str, function: Callable[..., Any], *inputs: Any, returns: 
     """
     if not callable(function):
         raise TypeError(f"{name} must be a function, but is {function!r:.60}.")
-    function = _without_jit(function)
+    function = without_jit(function)
     # The numbers inside a jax.tree_util.Partial stay arguments, so new ones do not recompile.
     holder = jax.tree_util.Partial(function) if jax.tree_util.all_leaves([function]) else function
     shapes = ", ".join(str(np.shape(given)) for given in inputs if hasattr(given, "shape"))
@@ -81,7 +61,7 @@ def fingerprint(name: str, function: Callable[..., Any], *inputs: Any, returns: 
         )
     digest = hashlib.sha256(str(program).encode())
     for constant in program.consts:
-        if not isinstance(constant, Tracer):
+        if not is_traced(constant):
             is_key = jax.numpy.issubdtype(constant.dtype, jax.dtypes.prng_key)
             digest.update(
                 np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes()

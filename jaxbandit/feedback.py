@@ -20,7 +20,8 @@ from jaxbandit._types import (
     Scalar,
     Words,
 )
-from jaxbandit._user_functions import call, fingerprint, spec
+from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._xla.tracing import call
 
 __all__ = ["Delay", "Gaussian", "StateDependent", "Uniform"]
 

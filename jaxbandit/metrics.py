@@ -20,7 +20,7 @@ from jaxbandit._types import (
     Profile,
     Reals,
 )
-from jaxbandit._user_functions import call
+from jaxbandit._xla.tracing import call
 from jaxbandit.games import Game
 from jaxbandit.sets._base import epsilon
 from jaxbandit.sets._product import Product

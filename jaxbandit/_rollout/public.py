@@ -17,6 +17,7 @@ from jaxbandit._types import (
     RandomKey,
     Reals,
 )
+from jaxbandit._xla.compilation import Program
 from jaxbandit.games import Game
 from jaxbandit.learners import Learner
 
@@ -66,7 +67,7 @@ def rollout(
     recorded = options.recorded_rounds()
     instance = Instance.of(game, start)
     rules = Rules.of([instance], learner, options)
-    return _run(rules, instance, key, recorded.astype(np.int32), np.int32(options.rounds))
+    return _run(rules, instance, key, recorded.astype(np.int32), np.array(options.rounds, np.int32))
 
 
 def _is_one_key(key: Any) -> bool:
@@ -77,7 +78,7 @@ def _is_one_key(key: Any) -> bool:
     return key.dtype == np.uint32 and key.ndim == 1  # From jax.random.PRNGKey.
 
 
-@jax.jit
+@Program
 def _run(
     rules: Rules, instance: Instance, key: RandomKey, recorded: Integers, rounds: Integers
 ) -> Trajectory:

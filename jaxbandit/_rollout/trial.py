@@ -20,6 +20,7 @@ from jaxbandit._types import (
     Flag,
     Flags,
     Integers,
+    JaxVector,
     PerPlayer,
     Profile,
     Reals,
@@ -58,6 +59,7 @@ class Team(NamedTuple):
             jax.tree.map(lambda _: None, self.player),
             action_set=self.player.action_set.player_axes(),
             weight=0 if np.ndim(self.player.weight) else None,
+            seat=0,
         )
         mapped = jax.vmap(function, (axes, 0, *[0] * len(by_member)))
         return mapped(self.player, self.salts, *by_member)
@@ -75,7 +77,7 @@ class Trial:
         self.teams = [
             Team(
                 learner,
-                rules.player(instance, self.sets, index),
+                replace(rules.player(instance, self.sets, index), seat=self.sets.seats(group)),
                 group.rows,
                 jax.vmap(stored)(self.salts[group.rows, : group.action_set.freedom]),
             )
@@ -91,7 +93,7 @@ class Trial:
         game = self.instance.game
         return Carry(seats, start, {name: m.start(game) for name, m in self.rules.metrics.items()})
 
-    def _seat(self, learner: Learner, player: Player, salt: Words, start: Vector) -> Seat:
+    def _seat(self, learner: Learner, player: Player, salt: Words, start: JaxVector) -> Seat:
         # Python numbers in a state are weakly typed, which would compile the run a second time.
         state = jax.tree.map(_strongly_typed, learner.init(player, start))
         inbox = None

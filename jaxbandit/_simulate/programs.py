@@ -1,6 +1,5 @@
 """The compiled programs: start a batch of trials, and advance it by one segment."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
@@ -19,6 +18,7 @@ from jaxbandit._types import (
     Reals,
     Words,
 )
+from jaxbandit._xla.compilation import Program
 from jaxbandit._xla.cpu_tuning import Tuning
 
 AXIS = "devices"
@@ -77,20 +77,21 @@ def _split_players(carry: Carry, layout: Layout) -> Carry:
     return carry._replace(teams=teams, played=played)
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def start(layout: Layout, rules: Rules, inputs: Inputs) -> Carry:
+def start(layout: Layout) -> Program[..., Carry]:
+    """`_start` for one layout."""
+    return Program(_start, (layout,))
+
+
+def _start(layout: Layout, rules: Rules, inputs: Inputs) -> Carry:
     def one(rules: Rules, inputs: Inputs) -> Carry:
         return Trial(rules, inputs.instance, inputs.words).start()
 
     return _split_players(_over_trials(one, layout, carried=False)(rules, inputs), layout)
 
 
-@functools.cache
-def advance(layout: Layout) -> Any:
-    """`_advance` for one layout, under `jit`."""
-    return jax.jit(
-        functools.partial(_advance, layout), compiler_options=dict(layout.tuning.options)
-    )
+def advance(layout: Layout) -> Program[..., tuple[Carry, Report, Any]]:
+    """`_advance` for one layout."""
+    return Program(_advance, (layout,), dict(layout.tuning.options))
 
 
 def _advance(

@@ -49,7 +49,7 @@ class Run:
         with self._precision():
             self._rules = placement.put(cast(job.rules, job.options.dtype), by_trial=False)
             self._inputs = self._batch_inputs()
-            carries = [programs.start(placement.layout, self._rules, x) for x in self._inputs]
+            carries = [programs.start(placement.layout)(self._rules, x) for x in self._inputs]
         self._progress = _Progress(0, carries, (), np.zeros(len(job.trials)))
 
     def __enter__(self) -> Self:
@@ -193,7 +193,7 @@ class Run:
             actions=self._by_trial(played),
             rounds=rounds,
             metrics={name: metrics[name] for name in job.rules.metrics},
-            decrement=self._progress.decrement,
+            decrement=np.asarray(self._progress.decrement),
             config=job.config,
             interrupted=self.done < job.options.rounds,
             error_missing=job.error_missing,

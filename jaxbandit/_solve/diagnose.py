@@ -18,6 +18,7 @@ from jaxbandit._types import (
     Profile,
     Vector,
 )
+from jaxbandit._xla.compilation import Program
 from jaxbandit.games import Game
 from jaxbandit.sets import ActionSet
 
@@ -90,7 +91,7 @@ def diagnose(game: Game, samples: int = 200) -> Diagnosis:
             f"diagnose forms dense Jacobians, so it takes up to {_MOST_DIMENSIONS} dimensions, but "
             f"this game has {sets.freedom:,}. Diagnose a version with fewer players."
         )
-    freedoms = sets.join([np.full(len(g.members), g.action_set.freedom) for g in sets.groups])
+    freedoms = sets.freedoms
     free = np.flatnonzero(np.arange(sets.dim) < freedoms[:, None])
     owners = free // sets.dim
     with jax.enable_x64(True):
@@ -120,7 +121,7 @@ def diagnose(game: Game, samples: int = 200) -> Diagnosis:
 
 def _checked_probe(game: Game, free: np.ndarray, index: int) -> tuple[np.ndarray, ...]:
     try:
-        x, rewards, jacobian = jax.device_get(_probe(game, free, index))
+        x, rewards, jacobian = jax.device_get(_probe(game, free, np.array(index)))
     except (ValueError, TypeError, NotImplementedError) as error:
         reason = str(error).splitlines()[0]
         raise ValueError(
@@ -159,7 +160,7 @@ def _along_sets(game: Game, free: Integers, z: Vector) -> Profile:
     return game.sets.map(tangent, jnp.zeros(game.shape).ravel().at[free].set(z).reshape(game.shape))
 
 
-@jax.jit
+@Program
 def _probe(game: Game, free: Integers, index: Count) -> tuple[Profile, PerPlayer, Matrix]:
     x, zero = _sample(game, index), jnp.zeros(len(free))
     game = game.at(1 + index * 617 % _ROUNDS_OF_A_SEQUENCE)
@@ -174,7 +175,7 @@ def _probe(game: Game, free: Integers, index: Count) -> tuple[Profile, PerPlayer
     return x, game.rewards(x), jax.lax.map(column, jnp.eye(len(free)), batch_size=16).T
 
 
-@jax.jit
+@Program
 def _pair(
     game: Game, free: Integers, index: Count, direction: Direction
 ) -> tuple[Profile, Profile]:

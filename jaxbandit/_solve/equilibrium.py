@@ -16,6 +16,7 @@ from jaxbandit._types import (
     Profile,
     Reals,
 )
+from jaxbandit._xla.compilation import Program
 from jaxbandit.games import Batch, Game
 
 _ACCURACY = 1e-8
@@ -81,8 +82,8 @@ def _for_instance(index: int, game: Game) -> Equilibrium:
         raise EquilibriumError(f"Game {index} of the batch: {error}") from error
 
 
-@jax.jit
-def _block(game: Game, x: Profile, step: Reals, scale: Reals, count: Count) -> tuple[Reals, ...]:
+@Program
+def _block(game: Game, x: Profile, step: Reals, scale: Reals, count: int) -> tuple[Reals, ...]:
     """Take `count` steps. Also returns the residual there, and each player's natural step."""
     sets = game.sets
 
@@ -193,7 +194,7 @@ def _extrapolate(recent: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     return (ends[-1] - mix @ (ends[-1] - ends[:-1])).reshape(recent[0][0].shape)
 
 
-@jax.jit
+@Program
 def _gains(game: Game, actions: Profile) -> tuple[Reals, Reals]:
     """Each player's reward, and its gains from sampled deviations near and far."""
     sets = game.sets

@@ -19,6 +19,7 @@ from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Trial
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.placement import cores
+from jaxbandit._xla.compilation import Program
 
 _UNITS = {"B": 1, "kB": 10**3, "MB": 10**6, "GB": 10**9, "TB": 10**12}
 _WHEN_UNKNOWN = 8 * 10**9
@@ -113,7 +114,7 @@ def trials_at_once(job: Job, trials: int, limit: float) -> int:
     return math.ceil(trials / math.ceil(trials / most))
 
 
-@jax.jit
+@Program
 def _one_trial(rules: Rules, instance: Instance) -> tuple[Any, Any]:
     carry = Trial(rules, instance, jnp.zeros(4, jnp.uint32)).start()
     return carry, [

@@ -17,7 +17,8 @@ from jaxbandit._types import (
     Reals,
     Vector,
 )
-from jaxbandit._user_functions import call
+from jaxbandit._xla.compilation import Program
+from jaxbandit._xla.tracing import call
 from jaxbandit.games import Game, Logistic
 
 _POINTS = 32
@@ -52,18 +53,18 @@ def _at_points(game: Game, function: Any) -> Any:
     return jax.lax.map(one, jnp.arange(_POINTS))
 
 
-@jax.jit
+@Program
 def rewards(game: Game) -> tuple[PerPlayer, PerPlayer]:
     """The points and their rewards, in rounds from 1 to about a million."""
     return _at_points(game, lambda x, index: (x, game.at(1 + index**4).rewards(x)))
 
 
-@jax.jit
+@Program
 def metric(function: Any, game: Game) -> Reals:
     return _at_points(game, lambda x, index: function.measure(None, game, x, index + 1))
 
 
-@jax.jit
+@Program
 def noise(source: Any, game: Game) -> Reals:
     return _at_points(game, lambda x, index: call(source.function, jax.random.key(index), x))
 
@@ -75,7 +76,7 @@ def schedule(function: Any) -> Reals:
     return np.arcsinh(1e12 * np.asarray(_for_each(function, rounds)))
 
 
-@jax.jit
+@Program
 def _for_each(function: Any, values: Reals) -> Reals:
     return jax.vmap(function)(values)
 
@@ -86,12 +87,12 @@ def margins(game: Logistic) -> Reals:
     return np.sort(np.concatenate([_margins(block, point) for block in game.blocks]))
 
 
-@jax.jit
+@Program
 def _margins(block: Any, point: Vector) -> Reals:
     return block.margins(point)
 
 
-@jax.jit
+@Program
 def play(rules: Rules, instance: Instance) -> Reals:
     """The first actions of learners whose code or optimiser is the user's."""
     trial = Trial(replace(rules, metrics={}), instance, jnp.asarray(trial_words(0, 0)))

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import Jaxpr, jaxprs_in_params
+
+from jaxbandit._xla import fallback
 
 # What XLA can emit inside one kernel. It fails on LAPACK calls, and multiplies matrices slowly.
 _PLAIN_OPERATIONS = frozenset(
@@ -34,7 +34,7 @@ class Tuning(NamedTuple):
             "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
         }
         # Higher levels unroll loops further, which slows down both short rows and compiling.
-        if not jax.config.read("jax_disable_most_optimizations"):
+        if not jax.config.values.get("jax_disable_most_optimizations"):
             options["xla_backend_optimization_level"] = 1
         # Newer JAX joins a round's loops by itself, and older JAX dispatches each one slowly.
         return cls(tuple(options.items()), cores_busy and jax.__version_info__ < (0, 11, 2))
@@ -45,7 +45,7 @@ class Tuning(NamedTuple):
         XLA aborts the process if it optimises away all uses of such a kernel's argument. The token
         depends on every argument, and the caller must return it from its own `jit`.
         """
-        if not self.one_kernel:
+        if not (self.one_kernel and fallback.is_tuned()):
             return function(*arguments), None
 
         @jax.jit
@@ -54,13 +54,17 @@ class Tuning(NamedTuple):
             return function(*arguments), sum(leaf.ravel()[0].astype(float) for leaf in leaves)
 
         outputs: Any = with_token(*arguments)
-        if not set(_operations(with_token.trace(*arguments).jaxpr.jaxpr)) <= _PLAIN_OPERATIONS:
-            return outputs
-        marked: Any = set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
-        return marked
+        with fallback.optional():
+            from jax.experimental.xla_metadata import set_xla_metadata
+
+            if set(_operations(with_token.trace(*arguments).jaxpr.jaxpr)) <= _PLAIN_OPERATIONS:
+                outputs = set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
+        return outputs
 
 
-def _operations(program: Jaxpr) -> Iterator[str]:
+def _operations(program: Any) -> Iterator[str]:
+    from jax.extend.core import jaxprs_in_params
+
     for equation in program.eqns:
         yield equation.primitive.name
         for inner in jaxprs_in_params(equation.params):

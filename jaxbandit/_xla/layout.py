@@ -1,29 +1,27 @@
-"""Hints that make XLA's CPU loops fast. None of them changes a value beyond rounding.
+"""A layout hint that makes XLA's CPU loops fast, and changes no value.
 
 XLA recomputes a cheap-looking array in every loop that reads it, and vectorises only along the axis
 that is adjacent in memory, which after `vmap` is a player's few coordinates, not the many players.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax.numpy as jnp
 from jax import lax
-from jax.experimental.layout import Layout, with_layout_constraint
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
 
-from jaxbandit._types import (
-    AnyShape,
-)
+from jaxbandit._types import AnyShape
+from jaxbandit._xla import fallback
+
+Hinted = TypeVar("Hinted", bound=AnyShape)
 
 _SHORT = 24  # Longer vectors fill the vector registers by themselves.
 
 
-def stored(vector: AnyShape) -> AnyShape:
+def stored(vector: Hinted) -> Hinted:
     """On CPU, keep one player's vector in memory, with the players adjacent if it is short."""
     wanted = vector.ndim == 1 and len(vector) > 1 and jnp.issubdtype(vector.dtype, jnp.number)
-    return _stored.bind(vector) if wanted else vector
+    return _stored.bind(vector) if wanted and fallback.is_tuned() else vector
 
 
 def _batched(operands: Sequence[AnyShape], axes: Sequence[Any]) -> tuple[AnyShape, int]:
@@ -38,23 +36,30 @@ def _laid_out(x: AnyShape) -> AnyShape:
     return lax.optimization_barrier(x)
 
 
-def _on_cpu(context: mlir.LoweringRuleContext, x: Any) -> Any:
-    module = context.module_context
-    # A layout cannot be exported, and would gather an array that XLA has split over devices.
-    split = getattr(module.axis_context, "num_devices", 1) > 1
-    hint = _unchanged if split or module.lowering_parameters.for_export else _laid_out
-    return mlir.lower_fun(hint, multiple_results=False)(context, x)
+def _on_cpu(context: Any, x: Any) -> Any:
+    with fallback.optional():
+        module = context.module_context
+        # A layout cannot be exported, and would gather an array that XLA has split over devices.
+        split = getattr(module.axis_context, "num_devices", 1) > 1
+        if not (split or module.lowering_parameters.for_export):
+            return mlir.lower_fun(_laid_out, multiple_results=False)(context, x)
+    return [x]
 
 
 def _unchanged(x: Any) -> Any:
     return x
 
 
-# A primitive of its own, so that the hint is chosen once the device and the batch are known.
-_stored = Primitive("stored")
-_stored.def_impl(_unchanged)
-_stored.def_abstract_eval(_unchanged)
-ad.deflinear2(_stored, lambda cotangent, _: [cotangent])
-batching.primitive_batchers[_stored] = _batched
-mlir.register_lowering(_stored, mlir.lower_fun(_unchanged, multiple_results=False))
-mlir.register_lowering(_stored, _on_cpu, platform="cpu")
+with fallback.optional():
+    from jax.experimental.layout import Layout, with_layout_constraint
+    from jax.extend.core import Primitive
+    from jax.interpreters import ad, batching, mlir
+
+    # A primitive of its own, so that the hint is chosen once the device and the batch are known.
+    _stored = Primitive("stored")
+    _stored.def_impl(_unchanged)
+    _stored.def_abstract_eval(_unchanged)
+    ad.deflinear2(_stored, lambda cotangent, _: [cotangent])
+    batching.primitive_batchers[_stored] = _batched
+    mlir.register_lowering(_stored, mlir.lower_fun(_unchanged, multiple_results=False))
+    mlir.register_lowering(_stored, _on_cpu, platform="cpu")

@@ -5,10 +5,8 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
-import numpy as np
-
 from jaxbandit._arrays import one_or_each, positive_number, real_array
-from jaxbandit._pytree import replace, static
+from jaxbandit._pytree import leaf, replace, static
 from jaxbandit._types import (
     JaxProfile,
     OneOrEach,
@@ -16,7 +14,8 @@ from jaxbandit._types import (
     Profile,
     Scalar,
 )
-from jaxbandit._user_functions import call, fingerprint, spec
+from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._xla.tracing import call
 from jaxbandit.games._base import CommonInterest, Game, evaluate
 from jaxbandit.sets import ActionSet
 from jaxbandit.sets._product import Product
@@ -70,7 +69,7 @@ class Custom(UserGame):
     """
 
     function: Any = None
-    weights: OneOrEach = dataclasses.field(default_factory=lambda: np.ones(()), repr=False)
+    weights: OneOrEach = leaf(default=None, repr=False)
 
     def __init__(
         self,

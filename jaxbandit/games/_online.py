@@ -19,7 +19,8 @@ from jaxbandit._types import (
     Reals,
     Scalar,
 )
-from jaxbandit._user_functions import call, fingerprint, spec
+from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._xla.tracing import call
 from jaxbandit.games._base import Game, evaluate
 from jaxbandit.games._batch import draw
 from jaxbandit.games._custom import UserGame

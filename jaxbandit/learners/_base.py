@@ -7,6 +7,7 @@ from jaxbandit._arrays import is_traced
 from jaxbandit._pytree import Module, static
 from jaxbandit._random import Purpose, Stream
 from jaxbandit._types import (
+    Count,
     Direction,
     JaxFeedback,
     JaxVector,
@@ -30,6 +31,8 @@ class Player(Module):
     # These two are the same for a whole batch of trials, so they may fix a loop's length.
     reward_ceiling: Scalar | None = None  # The largest |reward| in any trial.
     delay: int = static(default=0, repr=False)  # The most rounds by which a reward is late.
+    # The first of this player's `freedom` places among the `total_dim` of all players.
+    seat: Count | int = 0
 
 
 def known(constant: Scalar | None) -> Scalar:

@@ -11,7 +11,8 @@ from jaxbandit._types import (
     Given,
     Scalar,
 )
-from jaxbandit._user_functions import call, fingerprint, spec
+from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._xla.tracing import call
 
 Schedule: TypeAlias = Callable[[Scalar], Scalar]
 

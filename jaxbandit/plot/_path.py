@@ -13,6 +13,7 @@ from jaxbandit._types import (
     Reals,
     Vector,
 )
+from jaxbandit._xla.compilation import Program
 from jaxbandit.games import Batch, Game
 from jaxbandit.plot._style import COLOURS, axes
 from jaxbandit.sets import ActionSet
@@ -98,7 +99,7 @@ def _dikin_offsets(sets: Product, x: np.ndarray, directions: np.ndarray) -> np.n
         return np.asarray(_sample_all(sets, x, directions))
 
 
-@jax.jit
+@Program
 def _sample_all(sets: Product, x: Profile, directions: Reals) -> Reals:
     def offset(action_set: ActionSet, x: Profile, direction: Direction) -> Vector:
         curvature = action_set.curvature(action_set.confine(x, deep=True), jnp.zeros(()))

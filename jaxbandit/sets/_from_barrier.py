@@ -21,7 +21,8 @@ from jaxbandit._types import (
     Vector,
     Weight,
 )
-from jaxbandit._user_functions import call, fingerprint, spec
+from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._xla.tracing import call
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import Triangular
 from jaxbandit.sets._polytope_solvers import analytic_centre

@@ -104,7 +104,7 @@ def nearest_point(matrix: Matrix, bounds: Vector, point: Vector) -> Vector:
         return violations(search)[search.entering] > tolerance
 
     def improve(search: _Search) -> _Search:
-        normal, held = rows[search.entering], jnp.where(search.active[:, None], rows, 0)
+        normal, held = rows[search.entering], jnp.where(jnp.expand_dims(search.active, 1), rows, 0)
         gram = held @ held.T + jnp.diag(~search.active).astype(rows.dtype)
         relief = jnp.linalg.solve(gram, held @ normal)
         direction = normal - relief @ held

@@ -13,6 +13,7 @@ from jaxbandit._pytree import Module, layout, static
 from jaxbandit._types import (
     AnyShape,
     Flags,
+    Integers,
     Profile,
     Reals,
 )
@@ -110,6 +111,17 @@ class Product(Module):
         """The paper's n, the sum of the players' dimensions."""
         return sum(len(group.members) * group.action_set.freedom for group in self.groups)
 
+    @property
+    def freedoms(self) -> Integers:
+        """(players,): each player's n_i."""
+        return self.join([np.full(len(g.members), g.action_set.freedom) for g in self.groups])
+
+    def seats(self, group: Group) -> Integers:
+        """For each member, how many dimensions the players before it have."""
+        if len(self.groups) == 1:
+            return jnp.arange(self.players, dtype=jnp.int32) * group.action_set.freedom
+        return (np.cumsum(self.freedoms) - self.freedoms)[group.rows].astype(np.int32)
+
     def join(self, parts: Sequence[AnyShape]) -> AnyShape:
         """Put the groups' arrays, each (members,) or (members, own dim), in player order."""
         if len(parts) == 1:
@@ -139,7 +151,8 @@ class Product(Module):
 
     def contains(self, profile: Profile, strictly: bool = False) -> Flags:
         """For each player, whether its action is in its set."""
-        return self.join([g.action_set.contains(g.take(profile), strictly) for g in self.groups])
+        each: list[Any] = [g.action_set.contains(g.take(profile), strictly) for g in self.groups]
+        return self.join(each)
 
     def map(self, function: Callable[..., Reals], *profiles: Any) -> Reals:
         """Apply `function(one player's set, its rows of the profiles)` to every player."""

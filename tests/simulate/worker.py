@@ -44,7 +44,7 @@ def collectives_in_a_round(game, shard):
     with Run(job, placement) as run, jax.enable_x64(True):
         segment = programs.Segment(np.int32(0), np.ones(2, np.int32), np.ones(2, bool))
         arguments = run._rules, run._inputs[0], run._progress.carries[0], segment
-        text = programs.advance(placement.layout).lower(*arguments).compile().as_text()
+        text = programs.advance(placement.layout).compiled(*arguments).as_text()
     pattern = r" (all-\w+(?:-all)?|collective-permute)(?:-start)?\(.*op_name=\"([^\"]*)"
     return [kind for kind, place in re.findall(pattern, text) if place.count("while/body") >= 2]
 
