@@ -6,7 +6,7 @@ from pathlib import Path
 import jaxbandit
 
 LAYERS = [
-    "_version _types _arrays _pytree _xla _random _user_functions",
+    "_version _machine _progress _types _arrays _pytree _xla _random _user_functions",
     "sets",
     "games learners",
     "_solve metrics feedback",

@@ -16,6 +16,7 @@ from jaxbandit._cli import outputs, report
 from jaxbandit._cli.terminal import reading_notes, whole
 from jaxbandit._config.description import Description
 from jaxbandit._config.learners import LEARNERS, named
+from jaxbandit._machine import installed_memory
 from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.failures import SimulationError
 from jaxbandit._simulate.job import DEFAULT_TRIALS, Job
@@ -105,7 +106,7 @@ def run(describe: Callable[[], tuple[str, Description]], options: RunOptions) ->
 
 def _game(description: Description, settings: Mapping[str, Any]) -> Any:
     trials = whole_number("trials", settings.get("trials", DEFAULT_TRIALS))
-    memory.check_draw(description.make_game, {}, trials, memory.installed())
+    memory.check_draw(description.make_game, {}, trials, installed_memory())
     return plan.make(description.make_game, {}, trials, settings.get("seed", 0))
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -11,6 +10,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxbandit._arrays import suggestion
+from jaxbandit._machine import cores
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.programs import AXIS, Layout
 from jaxbandit._xla.cpu_tuning import Tuning
@@ -18,10 +18,6 @@ from jaxbandit.games import Batch
 
 # Coordinates in one CPU batch. Its arrays then stay in cache.
 _CPU_BATCH = 16384
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _batch_size(share: int, coordinates: int) -> int:

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from jaxbandit._rollout.options import Options
+from jaxbandit._simulate.driver import play_to_end
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.placement import Placement
-from jaxbandit._simulate.progress import ProgressBar
 from jaxbandit._simulate.result import Result
 from jaxbandit._simulate.run import Run
 from jaxbandit.games import Batch, Game
@@ -64,14 +64,9 @@ def simulate(
     ((2, 5, 1), (2, 100))
     """
     job = Job.of(game, learner, Options.among(locals()))
-    with (
-        Run(job, Placement(job, devices, shard)) as run,
-        ProgressBar(job.options.rounds, progress) as bar,
-    ):
+    with Run(job, Placement(job, devices, shard)) as run:
         try:
-            while run.done < job.options.rounds:
-                run.advance()
-                bar.show(run.done)
+            play_to_end(run, progress)
         except KeyboardInterrupt:
             if not run.done:
                 raise

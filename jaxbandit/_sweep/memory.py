@@ -1,13 +1,10 @@
 """How much memory a job's arrays take, and how many trials fit a budget at once."""
 
-import contextlib
 import inspect
 import math
 import numbers
-import os
 import re
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -15,14 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit import games
+from jaxbandit._machine import cores, installed_memory, readable
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Trial
 from jaxbandit._simulate.job import Job
-from jaxbandit._simulate.placement import cores
 from jaxbandit._xla.compilation import Program
 
-_UNITS = {"B": 1, "kB": 10**3, "MB": 10**6, "GB": 10**9, "TB": 10**12}
-_WHEN_UNKNOWN = 8 * 10**9
 # The old and new state, and a checkpoint's two copies of it.
 _STATE_COPIES = 4
 # Profiles that the equilibrium solver, or one trial's round, holds at once.
@@ -40,31 +35,16 @@ _DRAWN = {
 class TooLarge(ValueError):
     def __init__(self, needed: float, budget: float) -> None:
         super().__init__(
-            f"It needs about {_readable(needed)} of memory, and the budget is {_readable(budget)}. "
+            f"It needs about {readable(needed)} of memory, and the budget is {readable(budget)}. "
             "Use a smaller game or fewer trials, or give it more memory."
         )
-
-
-def _readable(size: float) -> str:
-    unit = max((unit for unit in _UNITS if _UNITS[unit] <= max(size, 1)), key=_UNITS.__getitem__)
-    return f"{size / _UNITS[unit]:.3g} {unit}"
-
-
-def installed() -> int:
-    """The machine's memory, or the container's limit if that is less."""
-    sizes = []
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with contextlib.suppress(ValueError, OSError):
-        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(sizes, default=_WHEN_UNKNOWN)
 
 
 def budget(memory: Any) -> float:
     """Bytes, from a number of them or text such as "4GB". None is half of what there is."""
     if memory is None:
         on_device = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", math.inf)
-        return min(installed() / 2, on_device)
+        return min(installed_memory() / 2, on_device)
     if isinstance(memory, str) and (
         match := re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:([kmgt])(i?)b?|b)\s*", memory.lower())
     ):

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxbandit._arrays import real_array
+from jaxbandit._progress import ProgressBar
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.placement import Placement
-from jaxbandit._simulate.progress import ProgressBar
 from jaxbandit._simulate.result import Result
 from jaxbandit._simulate.run import Run
 from jaxbandit._storage.archive import PathLike, read_archive, write_archive
