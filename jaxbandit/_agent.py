@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import positive_number, real_array, whole_number
-from jaxbandit._pytree import from_arrays, to_arrays
+from jaxbandit._arrays import checked_seed, positive_number, real_array, whole_number
+from jaxbandit._pytree import from_arrays, to_arrays, unkeyed
 from jaxbandit._random import Stream, salts, trial_words
 from jaxbandit._rollout.rules import checked_start
 from jaxbandit._storage.archive import PathLike, read_archive, write_archive
@@ -39,6 +39,7 @@ class Agent:
         start: None for the analytic centre; else a point strictly inside the set.
         beta, weight, reward_bound: β, λ_i and L, for the learners that need them.
         total_dim: n, the dimensions of all players added up; None if this one is alone.
+        seat: how many of those dimensions belong to the players before this one.
 
     >>> from jaxbandit.sets import Box
     >>> agent = Agent(Box(0, 10), seed=0)
@@ -60,6 +61,7 @@ class Agent:
         weight: float = 1.0,
         reward_bound: float | None = None,
         total_dim: int | None = None,
+        seat: int = 0,
     ) -> None:
         learner = Adaptive() if learner is None else learner
         if not isinstance(learner, Learner):
@@ -68,14 +70,22 @@ class Agent:
             raise TypeError(f"action_set must be one player's set, but is {action_set!r:.60}.")
         start = checked_start(Product.of(action_set, 1), start)[0]
         least_dim = action_set.freedom
-        self._seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, least=0)
+        total_dim = least_dim if total_dim is None else total_dim
+        total_dim = whole_number("total_dim", total_dim, least_dim)
+        if (seat := whole_number("seat", seat, least=0)) + least_dim > total_dim:
+            raise ValueError(
+                f"seat is {seat}, which leaves no room for this player's {least_dim} among "
+                f"total_dim = {total_dim}. Add up all players' dimensions for total_dim."
+            )
+        self._seed = secrets.randbits(63) if seed is None else checked_seed(seed)
         self._learner = learner
         self._player = Player(
             action_set,
-            least_dim if total_dim is None else whole_number("total_dim", total_dim, least_dim),
+            total_dim,
             None if beta is None else positive_number("beta", beta),
             positive_number("weight", weight),
             None if reward_bound is None else positive_number("reward_bound", reward_bound),
+            seat=np.array(seat, np.int32),
         )
         learner.check_player(self._player)
         self._words = trial_words(self._seed, 0)
@@ -127,6 +137,7 @@ class Agent:
     def save(self, path: PathLike) -> None:
         """Write the agent, atomically. An action that waits for its reward stays waiting."""
         constants = ("beta", "weight", "reward_bound", "total_dim")
+        constants += ("seat",) if self._player.seat else ()
         header = {
             "action_set": describe(self._player.action_set),
             "learner": describe(self._learner),
@@ -207,7 +218,7 @@ def _update(
     # `act` is pure, so its memo is made again rather than stored.
     now = _round(player, words, t)
     state = learner.update(player, state, now, learner.act(player, state, now)[1], reward)
-    sound = jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(state)]).all()
+    sound = jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(unkeyed(state))]).all()
     if (decrement := learner.prox_decrement(state)) is not None:
         sound &= decrement <= decrement_limit(decrement.dtype)
     return state, sound

@@ -21,6 +21,12 @@ def is_traced(*values: Any) -> bool:
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values))
 
 
+def is_key(value: Any) -> bool:
+    """Whether this is an array of typed JAX keys, which NumPy cannot hold."""
+    arrays = jax.Array | jax.ShapeDtypeStruct
+    return isinstance(value, arrays) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
 def namespace(*values: Any) -> Any:
     """NumPy for host data, which keeps float64 and compiles nothing; otherwise `jax.numpy`."""
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(values)) else np
@@ -79,7 +85,11 @@ def one_or_each(
 
 def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
     """An integer in range. Floats such as 1e6 are accepted when they are whole."""
-    if isinstance(value, np.ndarray | np.generic | jax.Array) and value.ndim == 0:
+    if (
+        isinstance(value, np.ndarray | np.generic | jax.Array)
+        and value.ndim == 0
+        and not is_key(value)
+    ):
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
         raise ValueError(f"{name} must be a whole number, but is {value!r}.")
@@ -89,6 +99,15 @@ def whole_number(name: str, value: Any, least: int = 1, most: int | None = None)
     if most is not None and number > most:
         raise ValueError(f"{name} must be at most {most:,}, but is {number:,}.")
     return number
+
+
+def checked_seed(seed: Any) -> int:
+    """A whole number, or one JAX key: `jax.random.key(7)` stands for 7."""
+    if is_key(seed) and seed.ndim == 0:
+        seed = jax.random.key_data(seed)
+    if isinstance(seed, jax.Array) and seed.dtype == np.uint32 and seed.ndim == 1:
+        return int.from_bytes(np.asarray(seed, ">u4").tobytes())
+    return whole_number("seed", seed, least=0)
 
 
 def float_dtype(dtype: Any) -> np.dtype:

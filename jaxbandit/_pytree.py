@@ -1,13 +1,15 @@
 """Frozen dataclasses that are pytrees, with their numbers as leaves."""
 
 import dataclasses
+import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import is_traced
+from jaxbandit._arrays import is_key, is_traced
 
 Tree = TypeVar("Tree")
 AnyModule = TypeVar("AnyModule", bound="Module")
@@ -138,15 +140,27 @@ def layout(tree: Any) -> tuple[Any, ...]:
     return structure, *map(np.shape, leaves)
 
 
+def contents(tree: Any) -> tuple[Any, ...]:
+    """Equal for two pytrees exactly when they have one structure and the same numbers."""
+    leaves = jax.tree.leaves(unkeyed(tree))
+    return layout(tree), *(id(x) if is_traced(x) else digest(x) for x in leaves)
+
+
+def digest(array: Any) -> bytes:
+    return hashlib.sha256(np.ascontiguousarray(array).data).digest()
+
+
 def stack(trees: Sequence[Tree]) -> Tree:
     """Stack like pytrees on the host, along a new first axis."""
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+    return jax.tree.map(lambda *leaves: (jnp if is_key(leaves[0]) else np).stack(leaves), *trees)
 
 
 def cast(tree: Tree, dtype: Any) -> Tree:
     """Give every floating-point leaf the precision `dtype`."""
 
     def convert(value: Any) -> Any:
+        if is_key(value):
+            return value
         value = value if is_traced(value) else np.asarray(value)
         return value.astype(dtype, copy=False) if value.dtype.kind == "f" else value
 
@@ -155,7 +169,30 @@ def cast(tree: Tree, dtype: Any) -> Tree:
 
 def select(condition: Any, if_true: Tree, if_false: Tree) -> Tree:
     """`where` over whole pytrees."""
-    return jax.tree.map(lambda a, b: jax.numpy.where(condition, a, b), if_true, if_false)
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+
+
+class _RawKey(Module):
+    """Typed keys as plain words, which can be sliced, joined and stored like any other array."""
+
+    words: Any
+    kind: Any = static()
+
+
+def unkeyed(tree: Tree) -> Tree:
+    def convert(x: Any) -> Any:
+        return _RawKey(jax.random.key_data(x), jax.random.key_impl(x)) if is_key(x) else x
+
+    return jax.tree.map(convert, tree)
+
+
+def rekeyed(tree: Tree) -> Tree:
+    """Undo `unkeyed`."""
+
+    def convert(x: Any) -> Any:
+        return jax.random.wrap_key_data(x.words, impl=x.kind) if isinstance(x, _RawKey) else x
+
+    return jax.tree.map(convert, tree, is_leaf=lambda x: isinstance(x, _RawKey))
 
 
 def _name(prefix: str, path: Any) -> str:
@@ -164,9 +201,13 @@ def _name(prefix: str, path: Any) -> str:
 
 def to_arrays(tree: Any, prefix: str) -> dict[str, np.ndarray]:
     """The leaves by name, such as "carry/teams/0/state/x"."""
-    return {_name(prefix, path): np.asarray(x) for path, x in jax.tree.leaves_with_path(tree)}
+    return {
+        _name(prefix, path): np.asarray(x) for path, x in jax.tree.leaves_with_path(unkeyed(tree))
+    }
 
 
 def from_arrays(like: Tree, arrays: Mapping[str, np.ndarray], prefix: str) -> Tree:
     """Undo `to_arrays`, given a pytree of the same structure."""
-    return jax.tree.map_with_path(lambda path, _: arrays[_name(prefix, path)], like)
+    return rekeyed(
+        jax.tree.map_with_path(lambda path, _: arrays[_name(prefix, path)], unkeyed(like))
+    )

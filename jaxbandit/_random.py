@@ -42,6 +42,7 @@ class Purpose(enum.IntEnum):
     SECOND_NOISE = 3
     DELAY = 4
     UPDATE = 5
+    FIXED_SIGNS = 6
 
 
 def _mix(word: Words, middle: Words | int = 0) -> Words:
@@ -95,11 +96,14 @@ class Stream(NamedTuple):
         # All users must get the same float32 rounding, or a direction would not have unit length.
         return once(math.sqrt(2) * uniform * jnp.where(w < 5, inner, outer))
 
+    def signs(self, purpose: Purpose, salt: Words, dtype: Any) -> Reals:
+        negative = self.bits(purpose, salt).astype(jnp.int32) < 0
+        return jnp.where(negative, dtype.type(-1), dtype.type(1))
+
     def direction(self, salt: Words, dtype: Any) -> Direction:
         """Uniform on the unit sphere, with one coordinate for each salt."""
         if salt.shape == (1,):
-            negative = self.bits(Purpose.DIRECTION, salt).astype(jnp.int32) < 0
-            return jnp.where(negative, dtype.type(-1), dtype.type(1))
+            return self.signs(Purpose.DIRECTION, salt, dtype)
         point = self.normal(Purpose.DIRECTION, salt).astype(dtype)
         return point * inverse_root(jnp.sum(point * point))
 

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 from typing import NamedTuple
-from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -158,9 +157,7 @@ def gradient_play_limit(plain, step):
 
 def simulate_unsolved(*arguments, **options):
     """`simulate` without its equilibrium, whose solver would double the time spent compiling."""
-    skipped = jb.EquilibriumError("The test did not ask for it.")
-    with mock.patch("jaxbandit._simulate.job.equilibrium", side_effect=skipped):
-        return jb.simulate(*arguments, **options)
+    return jb.simulate(*arguments, equilibrium=False, **options)
 
 
 def play(game, learner, rounds=500, **options):

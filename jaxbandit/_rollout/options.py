@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxbandit._arrays import float_dtype, real_array, whole_number
+from jaxbandit._arrays import checked_seed, float_dtype, real_array, whole_number
 
 # A failure is stored in 32 bits, as 4 × round + cause.
 MOST_ROUNDS = 10**9
@@ -28,12 +28,14 @@ class Options:
     keep_actions: bool = False
     metrics: Mapping[str, Any] | None = None
     dtype: Any = "float64"
+    equilibrium: Any = None
+    progress: bool | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
             rounds=whole_number("rounds", self.rounds, most=MOST_ROUNDS),
             trials=None if self.trials is None else whole_number("trials", self.trials),
-            seed=whole_number("seed", self.seed, least=0),
+            seed=checked_seed(self.seed),
             keep_actions=bool(self.keep_actions),
             dtype=float_dtype(self.dtype),
         )

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxbandit._arrays import is_traced, namespace, one_or_each, real_array
-from jaxbandit._pytree import Module, layout, retraced, static
+from jaxbandit._pytree import Module, contents, replace, retraced, static
 from jaxbandit._rollout.options import Options
 from jaxbandit._types import (
     OneOrEach,
@@ -50,6 +50,7 @@ class Rules(Module):
     metrics: dict[str, Metric]
     horizon: Scalar | None
     reward_ceiling: Scalar | None  # The largest |reward| that any trial can see.
+    newton_steps: int | None = static(default=None)  # Enough for every prox, if that is known.
 
     @classmethod
     def of(
@@ -80,7 +81,7 @@ class Rules(Module):
         sets = game.sets
         for instance in instances:
             for each in rules.learners:
-                each.check_player(rules.player(instance, sets, 0))
+                each.check_player(replace(rules.player(instance, sets, 0), rounds=rounds))
         return rules
 
     @property
@@ -101,16 +102,22 @@ class Rules(Module):
 
     def player(self, instance: Instance, sets: Product, index: int) -> Player:
         """What the members of a group are told. Its set and weight may differ by member."""
-        group, weights, bound = sets.groups[index], instance.weights, instance.reward_bound
+        group, bound = sets.groups[index], instance.reward_bound
+
+        def own(values: Any) -> Any:
+            return values[group.rows] if np.ndim(values) else values
+
         return Player(
             group.action_set,
             sets.freedom,
             instance.beta,
-            weights[group.rows] if np.ndim(weights) else weights,
+            own(instance.weights),
             bound if bound is None or self.noise is None else bound + self.noise.sigma,
             self.horizon,
             self.reward_ceiling,
             self.delay.longest if self.delay else 0,
+            update_probability=own(self.update_probability),
+            newton_steps=self.newton_steps,
         )
 
 
@@ -152,11 +159,7 @@ def _distinct_learners(
     if len(given) != players:
         raise ValueError(f"There are {len(given)} learners for {players} players; give one each.")
 
-    def identity(learner: Learner) -> tuple[Any, ...]:
-        leaves = jax.tree.leaves(learner)
-        return layout(learner), *(id(x) if is_traced(x) else np.array(x).tobytes() for x in leaves)
-
-    alike = positions_by_label(map(identity, given))
+    alike = positions_by_label(map(contents, given))
     index = {player: which for which, members in enumerate(alike) for player in members}
     return tuple(retraced(given[members[0]]) for members in alike), tuple(
         map(index.__getitem__, range(players))

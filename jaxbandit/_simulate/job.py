@@ -7,9 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from jaxbandit._arrays import real_array
 from jaxbandit._rollout.options import Options
 from jaxbandit._rollout.rules import Instance, Rules
-from jaxbandit._solve.equilibrium import EquilibriumError, equilibrium
+from jaxbandit._solve.equilibrium import Equilibrium, EquilibriumError, equilibrium
 from jaxbandit.games import Batch, Game
 from jaxbandit.learners import Learner
 
@@ -24,6 +25,7 @@ class Job:
     options: Options
     trials: range  # The trials' numbers, which with the seed fix their randomness.
     recorded: np.ndarray
+    given_equilibria: np.ndarray | None
 
     @classmethod
     def of(cls, game: Game | Batch, learner: Learner | Sequence[Learner], options: Options) -> Self:
@@ -44,19 +46,29 @@ class Job:
             for instance in instances:
                 _check_single_precision(instance)
         rules = Rules.of(instances, learner, options)
-        return cls(game, instances, rules, options, range(trials), options.recorded_rounds())
+        given = _checked_equilibria(options.equilibrium, len(games), game.shape)
+        return cls(game, instances, rules, options, range(trials), options.recorded_rounds(), given)
 
     def part(self, trials: range) -> Self:
         """The same job for some of its trials, which come out as they would in the whole."""
         rows = slice(trials.start - self.trials.start, trials.stop - self.trials.start)
         if not isinstance(self.game, Batch):
             return dataclasses.replace(self, trials=trials)
+        given = None if self.given_equilibria is None else self.given_equilibria[rows]
         return dataclasses.replace(
-            self, trials=trials, game=self.game[rows], instances=self.instances[rows]
+            self,
+            trials=trials,
+            game=self.game[rows],
+            instances=self.instances[rows],
+            given_equilibria=given,
         )
 
     @functools.cached_property
     def _solved(self) -> tuple[np.ndarray | None, str | None]:
+        if self.given_equilibria is not None:
+            return self.given_equilibria, None
+        if _is_flag(self.options.equilibrium) and not self.options.equilibrium:
+            return None, "The run was given equilibrium=False."
         try:
             return equilibrium(self.game).actions.reshape(-1, *self.game.shape), None
         except EquilibriumError as error:
@@ -87,13 +99,35 @@ class Job:
         }
 
 
+def _is_flag(value: Any) -> bool:
+    return isinstance(value, bool | np.bool)
+
+
+def _checked_equilibria(given: Any, games: int, shape: tuple[int, int]) -> np.ndarray | None:
+    """(games, players, dim), from the user's own."""
+    if given is None or _is_flag(given):
+        return None
+    hint = f"None, False, or an array that broadcasts to (players, dim) = {shape}"
+    given = given.actions if isinstance(given, Equilibrium) else given
+    points = np.asarray(real_array("equilibrium", given, range(4), hint))
+    if shape[1] == 1 and points.shape in [shape[:1], (games, shape[0])]:
+        points = points.reshape(-1, *shape)
+    if points.ndim == 3 and games == 1 and (points == points[0]).all():
+        points = points[0]  # As in `Result.equilibrium`, which repeats it for each trial.
+    try:
+        return np.broadcast_to(points, (games, *shape))
+    except ValueError:
+        raise ValueError(f"equilibrium has shape {points.shape}; it must be {hint}.") from None
+
+
 def _readable(setting: Any) -> Any:
     return setting.tolist() if isinstance(setting, np.ndarray) else setting and repr(setting)
 
 
 def _check_single_precision(instance: Instance) -> None:
     sets = instance.game.sets
-    if (abs(sets.centre) * np.finfo(np.float32).eps * 64 > sets.width).any():
+    centre, width = np.asarray(sets.centre), np.asarray(sets.width)
+    if ((abs(centre) * np.finfo(np.float32).eps * 64 > width) & (width > 0)).any():
         raise ValueError(
             "An action set is too narrow for its distance from 0 to be held in float32. "
             "Use dtype='float64', or shift the actions so that the set lies near 0."

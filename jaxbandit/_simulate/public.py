@@ -32,6 +32,7 @@ def simulate(
     devices: Sequence[Any] | None = None,
     shard: Literal["trials", "players"] = "trials",
     progress: bool | None = None,
+    equilibrium: Any = None,
 ) -> Result:
     """Let the players learn, in independent trials.
 
@@ -57,6 +58,8 @@ def simulate(
         devices: None for all of `jax.devices()`.
         shard: what to split over several devices. "players" is for Cournot and Kelly.
         progress: None shows a bar for long runs in terminals and notebooks.
+        equilibrium: the point that the error is measured from. None solves for it, False leaves
+            the error out, and an array is your own: (players, dim), or one for each game.
 
     >>> from jaxbandit import games, learners
     >>> result = simulate(games.Cournot.random(5), learners.Barrier(), rounds=100, trials=2)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxbandit._arrays import whole_number
+from jaxbandit._arrays import checked_seed, whole_number
 from jaxbandit._pytree import layout
 from jaxbandit.games._base import Game
 
@@ -48,7 +48,7 @@ class Batch(Sequence[Game]):
 
 def draw(make: Callable[[np.random.Generator], Game], trials: int | None, seed: int) -> Any:
     """One random instance, or a batch whose instance k depends on (seed, k) alone."""
-    seed = whole_number("seed", seed, least=0)
+    seed = checked_seed(seed)
 
     def instance(trial: int) -> Game:
         # The second word keeps instances independent of play under the same seed.

@@ -3,6 +3,8 @@
 import abc
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from jaxbandit._arrays import is_traced
 from jaxbandit._pytree import Module, static
 from jaxbandit._random import Purpose, Stream
@@ -33,6 +35,9 @@ class Player(Module):
     delay: int = static(default=0, repr=False)  # The most rounds by which a reward is late.
     # The first of this player's `freedom` places among the `total_dim` of all players.
     seat: Count | int = 0
+    update_probability: Scalar | None = None  # None if no update is ever missed.
+    rounds: int | None = static(default=None, repr=False)  # In `check_player` only, if it is known.
+    newton_steps: int | None = static(default=None, repr=False)  # The runner's count for a prox.
 
 
 def known(constant: Scalar | None) -> Scalar:
@@ -52,6 +57,12 @@ class Round(Module):
     def direction(self) -> Direction:
         """A uniform draw from the unit sphere, of shape (action_set.freedom,)."""
         return self._stream.direction(self._salt, self.t.dtype)
+
+    @property
+    def fixed_signs(self) -> Direction:
+        """±1 for each of the set's dimensions, drawn once for a whole trial."""
+        once = self._stream._replace(round=np.zeros((), np.uint32))
+        return once.signs(Purpose.FIXED_SIGNS, self._salt, self.t.dtype)
 
     @property
     def key(self) -> RandomKey:
@@ -80,6 +91,16 @@ class Learner(Module, abc.ABC):
     @abc.abstractmethod
     def update(self, player: Player, state: Any, now: Round, memo: Any, reward: JaxFeedback) -> Any:
         """The next state. Under a delay, `memo` and `reward` belong to an earlier round."""
+
+    def iterate_of(self, player: Player, state: Any) -> Vector:
+        """The point that the learner explores around, for `metrics.Iterate`."""
+        iterate = getattr(state, "x", state)
+        if getattr(iterate, "shape", None) != (player.action_set.dim,):
+            raise ValueError(
+                f"The iterate of {type(self).__name__} is not known. Name it `x` in a NamedTuple "
+                "state, or give the learner a method iterate_of(self, player, state)."
+            )
+        return iterate
 
     def action_shape(self, dim: int) -> tuple[int, ...]:
         return (2, dim) if self.observes == "two_rewards" else (dim,)
