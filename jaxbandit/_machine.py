@@ -2,14 +2,27 @@
 
 import contextlib
 import os
-from pathlib import Path
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
 
 _UNITS = {"B": 1, "kB": 10**3, "MB": 10**6, "GB": 10**9, "TB": 10**12}
-_WHEN_UNKNOWN = 8 * 10**9
+_PROCESS = Path("/proc/self")
+_LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}
+
+
+def usable_cores() -> list[int]:
+    """The numbers of the cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return sorted(os.sched_getaffinity(0))
+    import psutil  # Slow to import, and a plain run on Linux does not need it.
+
+    if hasattr(psutil.Process, "cpu_affinity"):
+        return psutil.Process().cpu_affinity() or [0]
+    return list(range(os.cpu_count() or 1))
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return len(usable_cores())
 
 
 def readable(size: float) -> str:
@@ -18,10 +31,47 @@ def readable(size: float) -> str:
 
 
 def installed_memory() -> int:
-    """The machine's memory, or the container's limit if that is less."""
-    sizes = []
+    """The machine's memory, or the limit of this process's container or job if that is less."""
+    sizes = [_physical_memory()]
+    for file in _limit_files():
+        with contextlib.suppress(ValueError, OSError):  # Without a limit it is absent, or "max".
+            sizes.append(int(file.read_text()))
+    # Some clusters enforce --mem by watching the job, and make no cgroup.
+    if (megabytes := os.environ.get("SLURM_MEM_PER_NODE", "")).isdecimal() and int(megabytes):
+        sizes.append(int(megabytes) * 2**20)
+    return min(sizes)
+
+
+def _physical_memory() -> int:
     with contextlib.suppress(AttributeError, ValueError, OSError):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with contextlib.suppress(ValueError, OSError):
-        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(sizes, default=_WHEN_UNKNOWN)
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    import psutil
+
+    return psutil.virtual_memory().total
+
+
+def _limit_files() -> Iterator[Path]:
+    """For this process's cgroup and all above it: SLURM limits the job, which is a parent."""
+    own = {}
+    for line in _lines("cgroup"):
+        _, controllers, path = line.split(":", 2)
+        if not controllers or "memory" in controllers.split(","):
+            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+    for line in _lines("mountinfo"):
+        place, _, system = line.partition(" - ")
+        version, options = system.split()[0], system.split()[-1].split(",")
+        if version not in own or (version == "cgroup" and "memory" not in options):
+            continue
+        # A container sees only its own part of the tree, from `root` down.
+        root, mounted_at = place.split()[3:5]
+        path = own[version]
+        inside = path.relative_to(root if path.is_relative_to(root) else path)
+        for group in (inside, *inside.parents):
+            yield Path(mounted_at, group, _LIMIT_FILES[version])
+
+
+def _lines(name: str) -> list[str]:
+    try:
+        return (_PROCESS / name).read_text(errors="replace").splitlines()
+    except OSError:
+        return []
