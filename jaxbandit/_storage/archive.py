@@ -1,14 +1,14 @@
 """The container that all stored files share."""
 
 import contextlib
-import io
+import errno
 import json
 import os
 import platform
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,6 +18,16 @@ import numpy as np
 from jaxbandit._version import __version__
 
 FORMAT_VERSION = 1
+_SIGNS_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    AttributeError,
+    EOFError,
+    KeyError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
 
 PathLike = str | os.PathLike[str]
 
@@ -46,6 +56,17 @@ def atomic_file(path: PathLike) -> Iterator[IO[bytes]]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+    _sync_folder(path.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Until then, a power cut can undo a rename. Windows and some file systems cannot do it."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def write_archive(
@@ -56,24 +77,22 @@ def write_archive(
         np.savez(file, allow_pickle=False, header=json.dumps({**header, **stamp}), **arrays)
 
 
-def read_archive(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read_archive(
+    path: PathLike, kind: str, only: Collection[str] | None = None
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The header and the arrays, or `only` those of some names."""
     if not Path(path).is_file():
         raise FileNotFoundError(f"There is no file {path}.")
-    content = io.BytesIO(Path(path).read_bytes())
     try:
-        with np.lib.npyio.NpzFile(content) as archive:
-            arrays = dict(archive)
-        header = json.loads(arrays.pop("header").item())
-        found, version = header["kind"], int(header["format_version"])
-    except (
-        zipfile.BadZipFile,
-        KeyError,
-        ValueError,
-        TypeError,
-        EOFError,
-        RuntimeError,
-        zlib.error,
-    ) as error:
+        with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+            header = json.loads(archive["header"].item())
+            found, version = header["kind"], int(header["format_version"])
+            names = [name for name in archive if only is None or name in only]
+            arrays = {name: archive[name] for name in names if name != "header"}
+    except (*_SIGNS_OF_DAMAGE, OSError) as error:
+        # A damaged index can send the reader to before the start of the file.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise
         raise ValueError(f"{path} is not a jaxbandit {kind} file, or is damaged.") from error
     if found != kind:
         raise ValueError(f"{path} holds a saved {found}, not a saved {kind}.")
