@@ -1,5 +1,7 @@
 """The public pure rollout."""
 
+import functools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -7,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxbandit._rollout.loops import Segment, scan_in_blocks, scan_to_stops
 from jaxbandit._rollout.options import Options
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Trial
@@ -16,6 +19,7 @@ from jaxbandit._types import (
     Profile,
     RandomKey,
     Reals,
+    Words,
 )
 from jaxbandit._xla.compilation import Program
 from jaxbandit.games import Game
@@ -50,6 +54,7 @@ def rollout(
 
     `key` is a JAX key, and the other arguments are those of `simulate`. `rounds` and `record` must
     be concrete. The precision is JAX's own, so call this inside `jax.enable_x64(True)` for float64.
+    `jax.grad` works through it, with memory that grows as √rounds.
 
     >>> from jaxbandit import games, learners
     >>> game, keys = games.Cournot.random(3), jax.random.split(jax.random.key(0), 4)
@@ -64,10 +69,11 @@ def rollout(
             f"key must be one JAX key, such as jax.random.key(0), but is {key!r:.60}. "
             "For several keys, use jax.vmap."
         )
-    recorded = options.recorded_rounds()
+    stops = np.append(options.recorded_rounds(), options.rounds).astype(np.int32)
     instance = Instance.of(game, start)
     rules = Rules.of([instance], learner, options)
-    return _run(rules, instance, key, recorded.astype(np.int32), np.array(options.rounds, np.int32))
+    words = jax.random.bits(key, (4,), jnp.uint32)
+    return Trajectory(*_run(options.rounds, rules, instance, words, stops))
 
 
 def _is_one_key(key: Any) -> bool:
@@ -78,18 +84,27 @@ def _is_one_key(key: Any) -> bool:
     return key.dtype == np.uint32 and key.ndim == 1  # From jax.random.PRNGKey.
 
 
-@Program
-def _run(
-    rules: Rules, instance: Instance, key: RandomKey, recorded: Integers, rounds: Integers
-) -> Trajectory:
-    trial = Trial(rules, instance, jax.random.bits(key, (4,), jnp.uint32))
-    stops = jnp.append(recorded, rounds)
-    measured = jnp.arange(len(stops)) < len(recorded)
-    carry, records = trial.scan(
-        trial.start(), jnp.int32(0), stops, measured, lambda x: {"played": x}
-    )
+@functools.partial(jax.custom_jvp, nondiff_argnums=[0])
+def _run(rounds: int, rules: Rules, instance: Instance, words: Words, stops: Integers) -> Any:
+    return Program(_play, (None,), debuggable=True)(rules, instance, words, stops)
+
+
+@_run.defjvp
+def _run_in_blocks(rounds: int, inputs: Any, tangents: Any) -> Any:
+    """Derivatives need loops of known length, which compile again for other rounds."""
+    return jax.jvp(Program(_play, (rounds,), debuggable=True), inputs, tangents)
+
+
+def _play(
+    rounds: int | None, rules: Rules, instance: Instance, words: Words, stops: Integers
+) -> tuple[Any, ...]:
+    trial = Trial(rules, instance, words)
+    segment = Segment(jnp.int32(0), stops, jnp.arange(len(stops)) < len(stops) - 1)
+    arguments = trial, trial.start(), segment, lambda x: {"played": x}
+    if rounds is None:
+        carry, records = scan_to_stops(*arguments)
+    else:
+        carry, records = scan_in_blocks(*arguments, math.isqrt(rounds), rounds)
     metrics, extra = jax.tree.map(lambda values: values[:-1], records)
     verdict = trial.verdict(carry)
-    return Trajectory(
-        carry.played, recorded, extra["played"], metrics, verdict.cause, verdict.round
-    )
+    return carry.played, stops[:-1], extra["played"], metrics, verdict.cause, verdict.round

@@ -14,11 +14,12 @@ from jaxbandit._types import (
     Profile,
     Scalar,
 )
-from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._xla.settings import lenient
 from jaxbandit.feedback import Delay, Noise
 from jaxbandit.games import Game
 from jaxbandit.learners import Learner, Player
-from jaxbandit.metrics import FunctionMetric, Metric, Regret
+from jaxbandit.metrics import Metric, Regret
+from jaxbandit.metrics._base import as_metric
 from jaxbandit.sets._product import Product, positions_by_label
 
 
@@ -26,7 +27,7 @@ class Instance(NamedTuple):
     """One trial's game, with the constants worked out once."""
 
     game: Game
-    start: Profile  # (players, dim)
+    start: Profile | None  # Left out once play has begun.
     beta: Scalar | None
     weights: OneOrEach
     reward_bound: Scalar | None
@@ -136,7 +137,7 @@ def checked_start(sets: Product, start: Any) -> Profile:
     start = sets.join([group.action_set.tidied(group.take(start)) for group in sets.groups])
     if is_traced(start, sets):
         return start
-    with jax.ensure_compile_time_eval():
+    with jax.ensure_compile_time_eval(), lenient(debuggable=False):
         outside = np.flatnonzero(~sets.contains(start, strictly=True))
     if outside.size:
         raise ValueError(
@@ -196,12 +197,5 @@ def _checked_metrics(given: Any, game: Game, rounds: int) -> dict[str, Metric]:
     for name, metric in given.items():
         if name in ("trial", "round", "error"):
             raise ValueError(f"The name {name!r} is taken in results; give the metric another.")
-        if isinstance(metric, type):
-            raise TypeError(f"The metric {name!r} lacks its brackets: write {metric.__name__}().")
-        if not isinstance(metric, Metric):
-            label = f"The metric {name!r}, a function of (game, actions),"
-            metric = FunctionMetric(
-                metric, fingerprint(label, metric, game, spec(*game.shape), returns=None)
-            )
-        checked[name] = metric.sized(game, rounds)
+        checked[name] = as_metric(f"The metric {name!r}", metric, game, rounds)
     return checked

@@ -1,4 +1,4 @@
-"""One trial: its state, its round, and the scan over its rounds."""
+"""One trial: its state, its round and its records."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -7,7 +7,6 @@ import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxbandit._pytree import replace, select
 from jaxbandit._random import Purpose, Stream, salts
@@ -17,9 +16,6 @@ from jaxbandit._rollout.status import Verdict, failure_code, no_failure
 from jaxbandit._types import (
     AnyShape,
     Count,
-    Flag,
-    Flags,
-    Integers,
     JaxVector,
     PerPlayer,
     Profile,
@@ -43,6 +39,11 @@ class Carry(NamedTuple):
     teams: tuple[Seat, ...]  # Every leaf has a leading axis over the team's members.
     played: Profile  # (players, dim), in the last round
     tallies: dict[str, Any]  # The metrics' own.
+
+    @property
+    def view(self) -> "Carry":
+        """All that a record needs."""
+        return self._replace(teams=())
 
 
 class Team(NamedTuple):
@@ -69,8 +70,11 @@ class Team(NamedTuple):
 class Trial:
     """The pure functions of one trial. Build it under a JAX transformation."""
 
-    def __init__(self, rules: Rules, instance: Instance, words: Words) -> None:
-        chex.assert_shape([instance.start, words], [instance.game.shape, (4,)])
+    def __init__(
+        self, rules: Rules, instance: Instance, words: Words, equilibrium: Profile | None = None
+    ) -> None:
+        chex.assert_shape(words, (4,))
+        self.metrics = {name: metric.against(equilibrium) for name, metric in rules.metrics.items()}
         self.rules, self.instance, self.words = rules, instance, words
         self.sets, learners = rules.teams(instance.game.sets)
         positions = jnp.arange(self.sets.players * self.sets.dim, dtype=jnp.uint32)
@@ -87,12 +91,14 @@ class Trial:
 
     def start(self) -> Carry:
         start = jnp.asarray(self.instance.start, float)
+        chex.assert_shape(start, self.sets.shape)
         seats = tuple(
             team.map(lambda *args, team=team: self._seat(team.learner, *args), group.take(start))
             for team, group in zip(self.teams, self.sets.groups, strict=True)
         )
         game = self.instance.game
-        return Carry(seats, start, {name: m.start(game) for name, m in self.rules.metrics.items()})
+        tallies = {name: metric.init(game) for name, metric in self.metrics.items()}
+        return Carry(seats, start, jax.tree.map(_strongly_typed, tallies))
 
     def _seat(self, learner: Learner, player: Player, salt: Words, start: JaxVector) -> Seat:
         # Python numbers in a state are weakly typed, which would compile the run a second time.
@@ -112,6 +118,7 @@ class Trial:
 
     def play(self, t: Count, carry: Carry) -> Carry:
         """Round t: everyone acts, the game pays, everyone learns."""
+        t = jnp.asarray(t, jnp.int32)  # Without jit, a loop counts in Python.
         rules, game, stream = self.rules, self.instance.game.at(t), self._stream(t)
         carry = carry._replace(teams=_arranged(carry.teams))
         moves = [
@@ -149,10 +156,26 @@ class Trial:
                 )
             )
         tallies = {
-            name: metric.observe(carry.tallies[name], self.instance.game, played, rewards, t)
-            for name, metric in rules.metrics.items()
+            name: metric.update(
+                carry.tallies[name],
+                self.instance.game,
+                self._iterates(seats) if metric.follows_iterates else played,
+                rewards,
+                t,
+            )
+            for name, metric in self.metrics.items()
         }
         return Carry(_arranged(seats), jax.vmap(stored)(played), tallies)
+
+    def _iterates(self, seats: list[Seat]) -> Profile:
+        return self.sets.join(
+            [
+                team.map(
+                    lambda player, _, x, team=team: team.learner.iterate_of(player, x), seat.state
+                )
+                for team, seat in zip(self.teams, seats, strict=True)
+            ]
+        )
 
     def _act(self, team: Team, seats: Seat, t: Count) -> tuple[Reals, Any]:
         """The members' queries, (members, 1 or 2, dim), and their memos."""
@@ -194,38 +217,13 @@ class Trial:
 
         return team.map(learn, seats, moves, received)
 
-    def scan(
-        self,
-        carry: Carry,
-        done: Count,
-        stops: Integers,
-        measured: Flags,
-        extra: Callable[[Profile], dict[str, Reals]],
-    ) -> tuple[Carry, Any]:
-        """Play from round `done` + 1 through each of `stops`, recording where `measured` is set.
-
-        One scan step covers the rounds up to the next stop, so memory follows the records.
-        A record is the metrics and `extra(the actions played)`.
-        """
-
-        chex.assert_equal_shape([stops, measured])
-        chex.assert_shape(carry.played, self.sets.shape)
-
-        def record(carry: Carry, t: Count) -> Any:
-            metrics = {
-                name: metric.measure(carry.tallies[name], self.instance.game, carry.played, t)
-                for name, metric in self.rules.metrics.items()
-            }
-            return metrics, extra(carry.played)
-
-        def reach(position: tuple[Carry, Count], stop: tuple[Count, Flag]) -> tuple[Any, Any]:
-            (carry, done), (t, wanted) = position, stop
-            carry = lax.fori_loop(done + 1, t + 1, self.play, carry)
-            blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(record, carry, t))
-            return (carry, t), lax.cond(wanted, record, lambda *_: blank, carry, t)
-
-        (carry, _), records = lax.scan(reach, (carry, done), (stops, measured))
-        return carry, records
+    def measure(self, view: Carry, t: Count) -> dict[str, Reals]:
+        """The metrics after round t."""
+        game = self.instance.game
+        return {
+            name: metric.value(view.tallies[name], game, view.played, t)
+            for name, metric in self.metrics.items()
+        }
 
     def verdict(self, carry: Carry) -> Verdict:
         failures = self.sets.join([seat.failure for seat in carry.teams])

@@ -1,7 +1,5 @@
 """Turn a trial's status into an error on the host."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from jaxbandit._rollout.status import Cause, Verdict
@@ -40,9 +38,10 @@ class SimulationError(RuntimeError):
     partial: Result | None
 
 
-def raise_first_failure(job: Job, verdict: Verdict, partial: Callable[[], Result | None]) -> None:
+def first_failure(job: Job, verdict: Verdict) -> SimulationError | None:
+    """From the verdicts of the job's trials."""
     if not (failed := np.flatnonzero(verdict.cause)).size:
-        return
+        return None
     first = failed[verdict.round[failed].argmin()]
     cause, trial = Cause(verdict.cause[first]), job.trials[first]
     round_, player = int(verdict.round[first]), int(verdict.player[first])
@@ -50,5 +49,5 @@ def raise_first_failure(job: Job, verdict: Verdict, partial: Callable[[], Result
         f"In trial {trial}, round {round_}, player {player}: {_EXPLANATIONS[cause]}"
     )
     error.trial, error.round, error.player = trial, round_, player
-    error.cause, error.partial = cause.name.lower(), partial()
-    raise error
+    error.cause, error.partial = cause.name.lower(), None
+    return error

@@ -1,16 +1,20 @@
 """Everything that `simulate` checks and works out before anything compiles."""
 
+import contextlib
 import dataclasses
 import functools
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
+import jax
 import numpy as np
 
 from jaxbandit._arrays import real_array
 from jaxbandit._rollout.options import Options
-from jaxbandit._rollout.rules import Instance, Rules
+from jaxbandit._rollout.rules import Instance, Rules, checked_start
 from jaxbandit._solve.equilibrium import Equilibrium, EquilibriumError, equilibrium
+from jaxbandit._xla.settings import lenient
 from jaxbandit.games import Batch, Game
 from jaxbandit.learners import Learner
 
@@ -36,12 +40,24 @@ class Job:
             )
         games = list(game) if isinstance(game, Batch) else [game]
         usual = len(games) if isinstance(game, Batch) else DEFAULT_TRIALS
-        trials = options.trials or usual
+        starts = _starts(options.start)
+        trials = options.trials or (
+            len(starts) if starts[1:] and not isinstance(game, Batch) else usual
+        )
+        if len(starts) not in (1, trials):
+            raise ValueError(
+                f"start is for {len(starts)} trials, but there are {trials}. Make them agree."
+            )
         if isinstance(game, Batch) and trials != usual:
             raise ValueError(
                 f"trials is {trials}, but the batch has {usual} games. Leave trials out."
             )
-        instances = [Instance.of(each, options.start) for each in games]
+        instances = [Instance.of(each, None if starts[1:] else starts[0]) for each in games]
+        if starts[1:]:
+            instances = [
+                instance._replace(start=checked_start(instance.game.sets, start))
+                for instance, start in zip(itertools.cycle(instances), starts)
+            ]
         if options.dtype == np.float32:
             for instance in instances:
                 _check_single_precision(instance)
@@ -49,11 +65,30 @@ class Job:
         given = _checked_equilibria(options.equilibrium, len(games), game.shape)
         return cls(game, instances, rules, options, range(trials), options.recorded_rounds(), given)
 
+    @property
+    def is_batch(self) -> bool:
+        return isinstance(self.game, Batch)
+
+    @property
+    def splits_by_player(self) -> bool:
+        return self.instances[0].game.splits_by_player and self.rules.assignment is None
+
+    def instance_of(self, position: int) -> Instance:
+        return self.instances[position % len(self.instances)]
+
+    @contextlib.contextmanager
+    def precision(self) -> Iterator[None]:
+        # By default a GPU rounds the factors of a float32 matrix product to ten bits.
+        double = self.options.dtype == np.float64
+        with jax.enable_x64(double), jax.default_matmul_precision("highest"), lenient():
+            yield
+
     def part(self, trials: range) -> Self:
         """The same job for some of its trials, which come out as they would in the whole."""
         rows = slice(trials.start - self.trials.start, trials.stop - self.trials.start)
         if not isinstance(self.game, Batch):
-            return dataclasses.replace(self, trials=trials)
+            instances = self.instances[rows] if self.instances[1:] else self.instances
+            return dataclasses.replace(self, trials=trials, instances=instances)
         given = None if self.given_equilibria is None else self.given_equilibria[rows]
         return dataclasses.replace(
             self,
@@ -97,6 +132,13 @@ class Job:
             "dtype": options.dtype.name,
             "queries_per_round": 2 if two_queries else 1,
         }
+
+
+def _starts(start: Any) -> list[Any]:
+    """One for all trials, or one for each."""
+    hint = "a number, or an array that broadcasts to (players, dim) or (trials, players, dim)"
+    by_trial = start is not None and real_array("start", start, range(4), hint).ndim == 3
+    return list(np.asarray(start)) if by_trial else [start]
 
 
 def _is_flag(value: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Where trials run: in batches on threads, or sharded over devices."""
+"""Where trials run: in batches that fit, on threads or sharded over devices."""
 
 import itertools
 import math
@@ -7,17 +7,27 @@ from typing import Any, Literal
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
 
 from jaxbandit._arrays import suggestion
 from jaxbandit._machine import cores
+from jaxbandit._rollout.loops import Segment
+from jaxbandit._simulate import memory, programs
+from jaxbandit._simulate.cohort import Cohort
 from jaxbandit._simulate.job import Job
-from jaxbandit._simulate.programs import AXIS, Layout
-from jaxbandit._xla.cpu_tuning import Tuning
-from jaxbandit.games import Batch
+from jaxbandit._simulate.newton import newton_phases
+from jaxbandit._xla.compilation import Program
+from jaxbandit._xla.settings import is_debugging
+from jaxbandit._xla.tuning import Tuning
 
-# Coordinates in one CPU batch. Its arrays then stay in cache.
-_CPU_BATCH = 16384
+_CPU_BATCH = 16384  # Coordinates in one CPU batch. Its arrays then stay in cache.
+_BLOCK = 128  # Rounds that an accelerator plays without asking the host.
+# The most stops in a segment, and the most coordinates that they may hold.
+_CPU_STOPS, _ACCELERATOR_STOPS = (64, 2**20), (256, 2**23)
+
+
+def _is_cpu(device: Any) -> bool:
+    return device.platform == "cpu"
 
 
 def _batch_size(share: int, coordinates: int) -> int:
@@ -28,76 +38,153 @@ def _batch_size(share: int, coordinates: int) -> int:
 
 
 class Placement:
-    """Cuts a job's trials into equal batches, and moves arrays to and from the devices.
+    """Cuts the jobs' trials into equal batches, and moves arrays to and from the devices.
 
     Attributes:
         batches: (batches, size) positions of trials; the last trial repeats to fill the end.
         threads: how many batches run at once.
+        resident: whether all batches stay on the devices. If not, they wait on the host.
+        stops: the length of a segment's arrays.
+        footprint: the bytes that one batch needs on each device.
     """
 
     def __init__(
-        self, job: Job, devices: Sequence[Any] | None, shard: Literal["trials", "players"]
+        self,
+        jobs: Job | Sequence[Job],
+        devices: Sequence[Any] | None,
+        shard: Literal["trials", "players"],
     ) -> None:
-        self.devices = _checked_devices(devices)
-        if shard not in (choices := ("trials", "players")):
-            raise ValueError(f"shard cannot be {shard!r}. {suggestion(str(shard), choices)}")
-        game, trials = job.instances[0].game, len(job.trials)
-        if shard == "players" and not (game.splits_by_player and job.rules.assignment is None):
-            raise ValueError(
-                "shard='players' works for Cournot and Kelly games with one learner for all. "
-                "Use shard='trials'."
-            )
-        mesh, self.threads, count, size = None, 1, 1, trials
-        if len(self.devices) > 1:
-            mesh = Mesh(np.array(self.devices), (AXIS,))
-            if shard == "trials":
-                size = math.ceil(trials / mesh.size) * mesh.size
-        elif self.devices[0].platform == "cpu":
+        jobs = [jobs] if isinstance(jobs, Job) else jobs
+        self.devices, self._job, self._shard = _checked_devices(devices), jobs[0], shard
+        _check_shard(self._job, shard)
+        self.cohort = Cohort(jobs)
+        self.spans_processes = len({device.process_index for device in self.devices}) > 1
+        self._on_cpu, trials = _is_cpu(self.devices[0]), self.cohort.trials
+        self._mesh = Mesh(np.array(self.devices), (programs.AXIS,)) if self.devices[1:] else None
+        self._unit = len(self.devices) if shard == "trials" else 1
+        self._cpu_alone, self.threads, size = self._on_cpu and self._mesh is None, 1, trials
+        if self._cpu_alone and not is_debugging():
             # XLA runs a small scan on one core, and the CPU device count cannot be changed here.
             self.threads = min(cores(), trials)
-            size = _batch_size(math.ceil(trials / self.threads), math.prod(game.shape))
-            count = math.ceil(trials / size)
-        self.batches = np.minimum(np.arange(count * size), trials - 1).reshape(count, size)
-        coordinates = size * math.prod(game.shape)
-        cores_busy = self.threads == cores() or coordinates <= _CPU_BATCH
-        tuning = Tuning()
-        if mesh is None and self.devices[0].platform == "cpu":
-            tuning = Tuning.for_cpu(job.options.dtype, cores_busy)
-        self.layout = Layout(
-            isinstance(job.game, Batch), job.options.keep_actions, tuning, mesh, shard
-        )
-        self.spans_processes = len({device.process_index for device in self.devices}) > 1
+            size = _batch_size(math.ceil(trials / self.threads), math.prod(self._job.game.shape))
+        with self._job.precision():
+            self._phases = {0: None} if self._on_cpu else newton_phases(jobs, _BLOCK)
+            self._fit(size)
 
-    def put(self, tree: Any, by_trial: bool) -> Any:
-        """Move host arrays, which every process holds in full, onto the devices."""
-        mesh = self.layout.mesh
-        if mesh is None:
-            return jax.device_put(tree, self.devices[0])
-        split = by_trial and self.layout.shard == "trials"
-        sharding = NamedSharding(mesh, PartitionSpec(AXIS) if split else PartitionSpec())
-        return jax.tree.map(
-            lambda leaf: jax.make_array_from_callback(
-                leaf.shape, sharding, lambda part: leaf[part]
-            ),
-            tree,
+    def _fit(self, size: int) -> None:
+        """Shrink the batches until the compiler's count of their memory fits."""
+        limit, trials = memory.limit(self.devices), self.cohort.trials
+        while True:
+            self._cut(math.ceil(size / self._unit) * self._unit)
+            size = self.batches.shape[1]
+            sizes = [self.compiled(done).memory_analysis() for done in self._phases]
+            self.footprint = max(map(memory.footprint, sizes))
+            others = memory.carried(sizes[0]) * (len(self.batches) - 1)
+            self.resident = self.footprint + others <= limit
+            # The host is the CPU's own memory, so there a batch has nowhere else to wait.
+            needed = self.footprint + others * self._on_cpu
+            if needed <= limit:
+                spare = (limit - needed) // max(self.footprint - memory.carried(sizes[0]), 1)
+                self.threads = int(min(self.threads, 1 + spare))
+                return
+            if size <= self._unit:
+                raise memory.refusal(needed, limit, self._job, len(self.devices), self._shard)
+            fitting = max(1, int(size * limit / needed) // self._unit) * self._unit
+            size = math.ceil(trials / math.ceil(trials / fitting))
+
+    def _cut(self, size: int) -> None:
+        job, trials = self._job, self.cohort.trials
+        count, coordinates = math.ceil(trials / size), size * math.prod(job.game.shape)
+        self.batches = np.minimum(np.arange(count * size), trials - 1).reshape(count, size)
+        tuning = Tuning()
+        if self._cpu_alone:
+            cores_busy = self.threads == cores() or coordinates <= _CPU_BATCH
+            tuning = Tuning.for_cpu(job.options.dtype, cores_busy)
+        varying, block = self.cohort.varying, None if self._on_cpu else _BLOCK
+        self._layout = programs.Layout(
+            varying,
+            job.options.keep_actions,
+            tuning,
+            self._mesh,
+            self._shard,
+            block,  # pyright: ignore[reportArgumentType]
         )
+        inputs = self.cohort.shapes(size, self._spec)
+        starts = self._spec((size, *job.game.shape), job.options.dtype, True)
+        carry = programs.start(self._layout).compiled(inputs, starts).out_info
+        most_stops, most_coordinates = _CPU_STOPS if self._on_cpu else _ACCELERATOR_STOPS
+        if block is not None:  # There a stop holds the metrics' states as well.
+            coordinates = sum(math.prod(x.shape) for x in jax.tree.leaves(carry.view))
+        self.stops = int(np.clip(most_coordinates // coordinates, 1, most_stops))
+        shapes = ((), np.int32), ((self.stops,), np.int32), ((self.stops,), np.dtype(bool))
+        self._shapes = inputs, carry, Segment(*(self._spec(*each, False) for each in shapes))
+
+    @property
+    def phases(self) -> list[int]:
+        """The rounds after which another program takes over, from 0."""
+        return list(self._phases)
+
+    def layout(self, done: int) -> programs.Layout:
+        """For the rounds that follow `done`."""
+        phase = max(first for first in self._phases if first <= done)
+        return self._layout._replace(newton_steps=self._phases[phase])
+
+    def compiled(self, done: int) -> Any:
+        """The executable that plays the rounds after `done`."""
+        return programs.advance(self.layout(done)).compiled(*self._shapes)
+
+    @property
+    def carry_shapes(self) -> Any:
+        return self._shapes[1]
+
+    def _sharding(self, by_trial: bool) -> Any:
+        if self._mesh is None:
+            return SingleDeviceSharding(self.devices[0])
+        split = by_trial and self._shard == "trials"
+        return NamedSharding(self._mesh, PartitionSpec(programs.AXIS) if split else PartitionSpec())
+
+    def _spec(self, shape: tuple[int, ...], dtype: Any, by_trial: bool) -> Any:
+        dtype = jax.dtypes.canonicalize_dtype(dtype)
+        return jax.ShapeDtypeStruct(shape, dtype, sharding=self._sharding(by_trial))
+
+    def put(self, array: Any, by_trial: bool) -> Any:
+        """Move a host array, which every process holds in full, onto the devices."""
+        return _put(array, self._sharding(by_trial))
+
+    def put_carry(self, carry: Any) -> Any:
+        return jax.tree.map(lambda x, like: _put(x, like.sharding), carry, self.carry_shapes)
 
     def fetch(self, tree: Any) -> Any:
-        """Bring arrays to the host, in full on every process."""
-        if self.spans_processes and self.layout.mesh is not None:
-            everywhere = NamedSharding(self.layout.mesh, PartitionSpec())
-            tree = jax.jit(_identity, out_shardings=everywhere)(tree)
-        return jax.tree.map(np.asarray, tree)
+        """Copy arrays to the host, in full on every process."""
+        if self.spans_processes:
+            tree = Program(_everywhere, (self._sharding(by_trial=False),))(tree)
+        return jax.tree.map(np.array, tree)
 
 
-def _identity(tree: Any) -> Any:
-    return tree
+def _put(array: Any, sharding: Any) -> Any:
+    if sharding.is_fully_addressable or isinstance(array, jax.Array):
+        return jax.device_put(array, sharding)
+    return jax.make_array_from_callback(array.shape, sharding, array.__getitem__)
+
+
+def _check_shard(job: Job, shard: Any) -> None:
+    if shard not in (choices := ("trials", "players")):
+        raise ValueError(f"shard cannot be {shard!r}. {suggestion(str(shard), choices)}")
+    if shard == "players" and not job.splits_by_player:
+        raise ValueError(
+            "shard='players' works for Cournot and Kelly games, and Aggregative ones without a "
+            "graph, with one learner for all. Use shard='trials'."
+        )
+
+
+def _everywhere(sharding: Any, tree: Any) -> Any:
+    return jax.lax.with_sharding_constraint(tree, sharding)
 
 
 def _checked_devices(devices: Sequence[Any] | None) -> list[Any]:
     if devices is None:
         chosen = jax.default_device.value
-        return jax.devices() if chosen is None or isinstance(chosen, str) else [chosen]
+        return jax.devices(chosen) if chosen is None or isinstance(chosen, str) else [chosen]
     if (
         not isinstance(devices, Sequence)
         or not devices

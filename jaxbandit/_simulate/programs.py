@@ -1,25 +1,23 @@
-"""The compiled programs: start a batch of trials, and advance it by one segment."""
+"""The compiled programs: start a batch of trials, and advance it by one segment.
+
+Their arguments and results hold JAX keys as plain words.
+"""
 
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxbandit._rollout.rules import Instance, Rules
+from jaxbandit._pytree import rekeyed, replace, unkeyed
+from jaxbandit._rollout.loops import Segment, scan_in_blocks, scan_to_stops
 from jaxbandit._rollout.status import Verdict
 from jaxbandit._rollout.trial import Carry, Trial
-from jaxbandit._types import (
-    Count,
-    Flags,
-    Integers,
-    Profile,
-    Reals,
-    Words,
-)
+from jaxbandit._simulate.cohort import Inputs
+from jaxbandit._types import Profile, Reals
 from jaxbandit._xla.compilation import Program
-from jaxbandit._xla.cpu_tuning import Tuning
+from jaxbandit._xla.tuning import Tuning
+from jaxbandit.metrics._base import relative_error
 
 AXIS = "devices"
 
@@ -27,25 +25,13 @@ AXIS = "devices"
 class Layout(NamedTuple):
     """The choices that shape a program, beyond its arguments' shapes."""
 
-    instance_per_trial: bool
+    varying: tuple[bool, ...]  # For each leaf of the `Inputs`, whether it differs by trial.
     keep_actions: bool
     tuning: Tuning = Tuning()
     mesh: Mesh | None = None
     shard: Literal["trials", "players"] = "trials"
-
-
-class Inputs(NamedTuple):
-    """One batch of trials. The first two have a trial axis only with `instance_per_trial`."""
-
-    instance: Instance
-    equilibrium: Profile | None  # (players, dim)
-    words: Words  # (trials, 4) uint32
-
-
-class Segment(NamedTuple):
-    done: Count  # () int32, the rounds played so far
-    stops: Integers  # (stops,) int32, non-decreasing
-    measured: Flags  # (stops,) bool
+    block: int | None = None  # The rounds in a loop of known length, where such loops pay.
+    newton_steps: int | None = None
 
 
 class Report(NamedTuple):
@@ -56,16 +42,23 @@ class Report(NamedTuple):
     verdict: Verdict
 
 
-def _over_trials(function: Callable[..., Any], layout: Layout, carried: bool) -> Callable[..., Any]:
-    """Batch `function(shared, inputs, [carry])` over trials, and over devices if there are any."""
-    own = 0 if layout.instance_per_trial else None
-    mapped = jax.vmap(function, (None, Inputs(own, own, 0), *[0] * carried))  # pyright: ignore[reportArgumentType]
-    if layout.mesh is None or layout.shard == "players":
-        return mapped
-    whole, split = PartitionSpec(), PartitionSpec(AXIS)
-    own = split if layout.instance_per_trial else whole
-    specs = (whole, Inputs(own, own, split), *[split] * carried)  # pyright: ignore[reportArgumentType]
-    return jax.shard_map(mapped, mesh=layout.mesh, in_specs=specs, out_specs=split, check_vma=False)
+def _over_trials(
+    function: Callable[..., Any], layout: Layout, inputs: Inputs, own: Any, shared: Any
+) -> Any:
+    """`function(one trial's inputs, own, shared)` for all trials, over devices if there are any."""
+
+    def axes(by_trial: Any, whole: Any) -> tuple[Any, ...]:
+        chosen = (by_trial if varies else whole for varies in layout.varying)
+        return jax.tree.structure(inputs).unflatten(chosen), by_trial, whole
+
+    mapped = jax.vmap(lambda *given: unkeyed(function(*rekeyed(given))), axes(0, None))
+    if layout.mesh is not None and layout.shard == "trials":
+        split = PartitionSpec(AXIS)
+        specs = axes(split, PartitionSpec())
+        mapped = jax.shard_map(
+            mapped, mesh=layout.mesh, in_specs=specs, out_specs=split, check_vma=False
+        )
+    return mapped(inputs, own, shared)
 
 
 def _split_players(carry: Carry, layout: Layout) -> Carry:
@@ -79,37 +72,45 @@ def _split_players(carry: Carry, layout: Layout) -> Carry:
 
 def start(layout: Layout) -> Program[..., Carry]:
     """`_start` for one layout."""
-    return Program(_start, (layout,))
+    return Program(
+        _start, (layout._replace(newton_steps=None, keep_actions=False),), debuggable=True
+    )
 
 
-def _start(layout: Layout, rules: Rules, inputs: Inputs) -> Carry:
-    def one(rules: Rules, inputs: Inputs) -> Carry:
-        return Trial(rules, inputs.instance, inputs.words).start()
+def _start(layout: Layout, inputs: Inputs, starts: Reals) -> Carry:
+    def one(inputs: Inputs, start: Profile, _: None) -> Carry:
+        return Trial(inputs.rules, inputs.instance._replace(start=start), inputs.words).start()
 
-    return _split_players(_over_trials(one, layout, carried=False)(rules, inputs), layout)
+    return _split_players(_over_trials(one, layout, inputs, starts, None), layout)
 
 
 def advance(layout: Layout) -> Program[..., tuple[Carry, Report, Any]]:
-    """`_advance` for one layout."""
-    return Program(_advance, (layout,), dict(layout.tuning.options))
+    """`_advance` for one layout. The new state takes the old one's memory."""
+    return Program(_advance, (layout,), dict(layout.tuning.options), donate=(1,), debuggable=True)
 
 
 def _advance(
-    layout: Layout, rules: Rules, inputs: Inputs, carry: Carry, segment: Segment
+    layout: Layout, inputs: Inputs, carry: Carry, segment: Segment
 ) -> tuple[Carry, Report, Any]:
-    def one(shared: tuple[Rules, Segment], inputs: Inputs, carry: Carry) -> tuple[Carry, Report]:
+    def one(inputs: Inputs, carry: Carry, segment: Segment) -> tuple[Carry, Report]:
         def extra(played: Profile) -> dict[str, Reals]:
             kept = {"played": played} if layout.keep_actions else {}
-            if (target := inputs.equilibrium) is not None:
-                kept["error"] = jnp.linalg.norm(played - target) / (1 + jnp.linalg.norm(target))
+            if inputs.equilibrium is not None:
+                kept["error"] = relative_error(played, inputs.equilibrium)
             return kept
 
-        trial = Trial(shared[0], inputs.instance, inputs.words)
-        carry, records = trial.scan(carry, *shared[1], extra)
+        rules = replace(inputs.rules, newton_steps=layout.newton_steps)
+        trial = Trial(rules, inputs.instance, inputs.words, inputs.equilibrium)
+        if layout.block is None:
+            carry, records = scan_to_stops(trial, carry, segment, extra)
+        else:
+            carry, records = scan_in_blocks(trial, carry, segment, extra, layout.block)
         return carry, Report(records[0], records[1], trial.verdict(carry))
 
-    program = _over_trials(one, layout, carried=True)
     (carry, report), token = layout.tuning.call(
-        program, (rules, segment), inputs, _split_players(carry, layout)
+        lambda *given: _over_trials(one, layout, *given),
+        inputs,
+        _split_players(carry, layout),
+        segment,
     )
     return _split_players(carry, layout), report, token

@@ -1,56 +1,65 @@
-"""A job in progress, advanced one segment at a time."""
+"""Jobs in progress, advanced one segment at a time."""
 
-import contextlib
-import math
 import time
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, Self
 
-import chex
 import jax
 import numpy as np
 
-from jaxbandit._pytree import cast, from_arrays, stack, to_arrays
-from jaxbandit._random import trial_words
+from jaxbandit._pytree import from_arrays, to_arrays
+from jaxbandit._rollout.loops import Segment
 from jaxbandit._rollout.trial import Carry
 from jaxbandit._simulate import programs
-from jaxbandit._simulate.failures import raise_first_failure
+from jaxbandit._simulate.failures import SimulationError, first_failure
 from jaxbandit._simulate.job import Job
+from jaxbandit._simulate.outcome import Outcome, result_of
+from jaxbandit._simulate.pace import Pace
 from jaxbandit._simulate.placement import Placement
-from jaxbandit._simulate.programs import Inputs, Report, Segment
+from jaxbandit._simulate.programs import Report
 from jaxbandit._simulate.result import Result
-from jaxbandit._types import Reals
+from jaxbandit._simulate.signals import uninterrupted
 
-_SEGMENT_SECONDS = 0.3
-_MOST_STOPS = 64
-_COORDINATES_PER_SEGMENT = 2**20  # Limits the stops in a segment when the state is large.
+_COPYING_SHARE = 0.03  # Of the time, the most that goes on keeping a sound round to fall back on.
 
 
 class _Progress(NamedTuple):
-    """Replaced in one assignment, so that Ctrl-C cannot leave it half updated."""
-
     done: int
-    carries: list[Carry]  # One for each batch.
     records: tuple[Any, ...]  # (metrics, extra) from each segment that recorded any.
-    decrement: Reals
+    decrement: Any
+    views: list[Carry] | None = None  # Each batch's last actions and tallies, on the host.
 
 
 class Run:
-    """Use as a context manager. Results do not depend on how the rounds fall into segments."""
+    """Use as a context manager. Results do not depend on how the rounds fall into segments.
 
-    def __init__(self, job: Job, placement: Placement) -> None:
-        self.job, self._placement = job, placement
-        self._pool = ThreadPoolExecutor(placement.threads)
-        coordinates = placement.batches.shape[1] * math.prod(job.game.shape)
-        self._stops = int(np.clip(_COORDINATES_PER_SEGMENT // coordinates, 1, _MOST_STOPS))
-        self._segment_rounds, self._compiled = 1, False
-        with self._precision():
-            self._rules = placement.put(cast(job.rules, job.options.dtype), by_trial=False)
-            self._inputs = self._batch_inputs()
-            carries = [programs.start(placement.layout)(self._rules, x) for x in self._inputs]
-        self._progress = _Progress(0, carries, (), np.zeros(len(job.trials)))
+    Attributes:
+        job: the first of the jobs, which all have the same rounds.
+        failures: by the position of the job.
+    """
+
+    def __init__(self, jobs: Job | Sequence[Job], placement: Placement) -> None:
+        self.jobs = [jobs] if isinstance(jobs, Job) else jobs
+        self.job, self._placement, self.pace = self.jobs[0], placement, Pace(placement)
+        self.failures: dict[int, SimulationError] = {}
+        self._pool, cohort = ThreadPoolExecutor(placement.threads), placement.cohort
+        with self.job.precision():
+            self._inputs = cohort.inputs(
+                placement.batches,
+                lambda x, by_trial: (
+                    placement.put(x, by_trial) if placement.resident or not by_trial else x
+                ),
+            )
+            start = programs.start(placement.layout(0))
+            self._carries = [
+                self._parked(
+                    start(self._inputs_of(batch), placement.put(cohort.starts(rows), True))
+                )
+                for batch, rows in enumerate(placement.batches)
+            ]
+        self._progress = self._sound = _Progress(0, (), np.zeros(cohort.trials))
+        self._next_copy = 0.0
 
     def __enter__(self) -> Self:
         return self
@@ -59,146 +68,162 @@ class Run:
         self._pool.shutdown(cancel_futures=True)
 
     @property
+    def _segment_rounds(self) -> int:
+        return self.pace.rounds
+
+    @_segment_rounds.setter
+    def _segment_rounds(self, rounds: int) -> None:
+        self.pace.rounds = rounds
+
+    @property
     def done(self) -> int:
         return self._progress.done
 
-    @contextlib.contextmanager
-    def _precision(self) -> Iterator[None]:
-        # By default a GPU rounds the factors of a float32 matrix product to ten bits.
-        with (
-            jax.enable_x64(self.job.options.dtype == np.float64),
-            jax.default_matmul_precision("highest"),
-        ):
-            yield
+    def _inputs_of(self, batch: int) -> Any:
+        def placed(x: Any) -> Any:
+            return x if isinstance(x, jax.Array) else self._placement.put(x, True)
 
-    def _batch_inputs(self) -> list[Inputs]:
-        job, put = self.job, self._placement.put
-        words = np.stack([trial_words(job.options.seed, trial) for trial in job.trials])
-        games = cast((stack(job.instances), job.equilibria), job.options.dtype)
-        if job.equilibria is not None:
-            chex.assert_shape(job.equilibria, (len(job.instances), *job.game.shape))
-        if self._placement.layout.instance_per_trial:
-            return self._in_batches(Inputs(games[0], games[1], words))
-        shared = put(jax.tree.map(lambda leaf: leaf[0], games), by_trial=False)
-        return [Inputs(shared[0], shared[1], own) for own in self._in_batches(words)]
+        inputs = self._inputs[batch]
+        return inputs if self._placement.resident else jax.tree.map(placed, inputs)
 
-    def _in_batches(self, by_trial: Any) -> list[Any]:
-        leaves, structure = jax.tree.flatten(by_trial)
-        parts = [[leaf[rows] for leaf in leaves] for rows in self._placement.batches]
-        return [structure.unflatten(part) for part in self._placement.put(parts, by_trial=True)]
+    def _parked(self, carry: Carry) -> Carry:
+        return carry if self._placement.resident else self._placement.fetch(carry)
+
+    def _fetch(self, part: Callable[[Carry], Any]) -> list[Any]:
+        if not self._placement.resident:
+            return list(map(part, self._carries))
+        with self.job.precision():
+            return [self._placement.fetch(part(carry)) for carry in self._carries]
+
+    def _load(self, carries: list[Carry]) -> None:
+        with self.job.precision():
+            self._carries = [self._parked(self._placement.put_carry(each)) for each in carries]
 
     def _by_trial(self, by_batch: list[Any]) -> Any:
-        trials = len(self.job.trials)
+        if len(by_batch) == 1 and self._placement.batches.size == self._placement.cohort.trials:
+            return by_batch[0]
+        trials = self._placement.cohort.trials
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:trials], *by_batch)
 
-    def _execute(self, stops: np.ndarray, measured: int) -> tuple[list[Carry], Report]:
-        """Run every batch through `stops`, of which the first `measured` are recorded."""
-        padded = np.pad(stops, (0, self._stops - len(stops)), mode="edge").astype(np.int32)
-        segment = Segment(np.array(self.done, np.int32), padded, np.arange(self._stops) < measured)
-        placement, carries = self._placement, self._progress.carries
-        if placement.layout.mesh is not None:
-            segment = placement.put(segment, by_trial=False)
+    def _execute(self, segment: Segment) -> Report:
+        """Advance every batch. The report holds the stops that were measured."""
+        placement, measured = self._placement, int(np.sum(segment.measured))
+        program = programs.advance(placement.layout(int(segment.done)))
+        placed = jax.tree.map(lambda x: placement.put(x, False), segment)
 
-        def advance(batch: int) -> tuple[Carry, Report]:
-            with self._precision():
-                carry, report, _ = programs.advance(placement.layout)(
-                    self._rules, self._inputs[batch], carries[batch], segment
-                )
-                return carry, placement.fetch(report)
+        def advance(batch: int) -> Report:
+            with self.job.precision():
+                carry = self._carries[batch]
+                carry = carry if placement.resident else placement.put_carry(carry)
+                carry, report, _ = program(self._inputs_of(batch), carry, placed)
+                self._carries[batch] = self._parked(carry)
+                return placement.fetch(report)
 
-        spread: Callable[..., Any] = self._pool.map if self._compiled and len(carries) > 1 else map
-        outcomes = list(spread(advance, range(len(carries))))
-        self._compiled = True
-        report: Report = self._by_trial([report for _, report in outcomes])
+        spread: Callable[..., Any] = self._pool.map if placement.threads > 1 else map
+        report: Report = self._by_trial(list(spread(advance, range(len(self._carries)))))
         records = jax.tree.map(lambda values: values[:, :measured].copy(), report[:2])
-        return [carry for carry, _ in outcomes], Report(records[0], records[1], report.verdict)
+        return Report(records[0], records[1], report.verdict)
 
     def advance(self) -> None:
-        """Play about a third of a second's worth of rounds. Raises if a trial fails."""
-        job, done, began = self.job, self.done, time.perf_counter()
-        end = min(done + self._segment_rounds, job.options.rounds)
-        first, last = np.searchsorted(job.recorded, [done, end], side="right")
-        recorded = job.recorded[first:last][: self._stops]
-        stops = recorded if len(recorded) == self._stops else np.append(recorded, end)
-        carries, report = self._execute(stops, len(recorded))
-        raise_first_failure(
-            job, report.verdict, lambda: self.result(stopped_early=True) if done else None
-        )
-        records = self._progress.records + ((report[:2],) if len(recorded) else ())
-        self._progress = _Progress(int(stops[-1]), carries, records, report.verdict.decrement)
-        if self._placement.spans_processes:  # Clocks differ, and processes must stay in step.
-            self._segment_rounds = max(1, job.options.rounds // 100)
-        else:
-            pace = (self.done - done) / (time.perf_counter() - began)
-            self._segment_rounds = max(
-                64 if done == 0 and self._stops > 1 else 1, int(pace * _SEGMENT_SECONDS)
-            )
+        """Play one segment. Raises once every job has a trial that has failed."""
+        before, began = self._progress, time.perf_counter()
+        segment = self.pace.segment(before.done)
+        with uninterrupted():  # The old state is gone as soon as a batch starts.
+            report = self._execute(segment)
+            self._note_failures(report)
+            records = before.records + ((report[:2],) if segment.measured.any() else ())
+            self._progress = _Progress(int(segment.stops[-1]), records, report.verdict.decrement)
+        self.pace.note(before.done, self.done - before.done, time.perf_counter() - began)
+        if self.done == self.job.options.rounds:
+            return
+        if self._placement.spans_processes or (began := time.perf_counter()) >= self._next_copy:
+            self._sound = self._progress._replace(views=self._fetch(lambda carry: carry.view))
+            self._next_copy = began + (time.perf_counter() - began) / _COPYING_SHARE
 
-    def _records(self) -> Any:
-        return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *self._progress.records)
+    def _note_failures(self, report: Report) -> None:
+        if not report.verdict.failure.any():
+            return
+        for index, span in enumerate(self._placement.cohort.spans):
+            verdict = jax.tree.map(lambda x, span=span: x[span], report.verdict)
+            if index not in self.failures and (error := first_failure(self.jobs[index], verdict)):
+                self.failures[index] = error
+        if len(self.failures) < len(self.jobs):
+            return
+        if len(self.jobs) == 1 and (views := self._sound.views):
+            pairs = zip(views, self._carries, strict=True)
+            self._load([view._replace(teams=carry.teams) for view, carry in pairs])
+            self._progress = self._sound
+            self.failures[0].partial = self.result(stopped_early=True)
+        raise self.failures[0]
+
+    def _records(self, *more: Any) -> Any:
+        records = *self._progress.records, *more
+        return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *records)
+
+    def state(self) -> dict[str, np.ndarray]:
+        """What `restore` needs besides the records, by trial, so that batches may differ."""
+        carry = self._by_trial(self._fetch(lambda carry: carry))
+        progress = {"done": np.array(self.done), "decrement": self._progress.decrement}
+        return progress | to_arrays(carry, "carry")
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        """All that `restore` needs, by trial, so that it may run in other batches."""
-        progress = self._progress
-        with self._precision():
-            carry = self._by_trial([self._placement.fetch(each) for each in progress.carries])
-        arrays = {"done": np.array(self.done), "decrement": progress.decrement}
-        arrays |= to_arrays(carry, "carry")
-        if progress.records:
+        """All that `restore` needs."""
+        arrays = self.state()
+        if self._progress.records:
             for kind, values in zip(("metrics", "extra"), self._records(), strict=True):
                 arrays |= {f"{kind}/{name}": array for name, array in values.items()}
         return arrays
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """Continue from a `snapshot` of the same job."""
-        with self._precision():
-            carry = from_arrays(self._progress.carries[0], arrays, "carry")
-            carries = self._in_batches(carry)
+        """Continue from a `snapshot` of the same jobs, which may now have more rounds."""
+        placement = self._placement
+        carry = from_arrays(placement.carry_shapes, arrays, "carry")
+        carry = jax.tree.map(_lengthened, carry, placement.carry_shapes)
+        self._load(
+            [jax.tree.map(lambda x, rows=rows: x[rows], carry) for rows in placement.batches]
+        )
         records = tuple(
             {key.removeprefix(kind): value for key, value in arrays.items() if key.startswith(kind)}
             for kind in ("metrics/", "extra/")
         )
         kept = (records,) if int(arrays["done"]) >= self.job.recorded[0] else ()
-        self._progress = _Progress(int(arrays["done"]), carries, kept, arrays["decrement"])
+        self._progress = _Progress(int(arrays["done"]), kept, arrays["decrement"])
+        self._sound = self._progress._replace(views=self._fetch(lambda carry: carry.view))
+
+    def results(self, stopped_early: bool = False) -> list[Result | SimulationError]:
+        """Each job's rounds so far. After an early stop, the last round played is recorded too."""
+        outcome, rounds = self._outcome(stopped_early)
+        return [
+            self.failures.get(index)
+            or result_of(
+                job, jax.tree.map(lambda x, span=span: x[span], outcome), rounds, self.done
+            )
+            for index, (job, span) in enumerate(
+                zip(self.jobs, self._placement.cohort.spans, strict=True)
+            )
+        ]
 
     def result(self, stopped_early: bool = False) -> Result:
-        """The rounds so far. After an early stop, the last round played is recorded too."""
-        job = self.job
-        rounds = job.recorded[job.recorded <= self.done]
+        """The same for a run of one job."""
+        return result_of(self.job, *self._outcome(stopped_early), self.done)
+
+    def _outcome(self, stopped_early: bool) -> tuple[Outcome, np.ndarray]:
+        rounds, last = self.job.recorded[self.job.recorded <= self.done], []
         if stopped_early and self.done not in rounds:
-            rounds, (_, report) = (
-                np.append(rounds, self.done),
-                self._execute(np.array([self.done]), 1),
-            )
-            self._progress = self._progress._replace(records=(*self._progress.records, report[:2]))
-        metrics, extra = self._records()
-        for name, values in metrics.items():
-            if not np.isfinite(values).all():
-                trial, record = np.argwhere(~np.isfinite(values))[0][:2]
-                warnings.warn(
-                    f"The metric {name!r} is not finite in trial {job.trials[trial]}, round "
-                    f"{rounds[record]}. For Regret and NashGap this means that no best response "
-                    "was found: check that the rewards are smooth and concave.",
-                    RuntimeWarning,
-                    stacklevel=3,
-                )
-        start_error = None
-        if (target := job.equilibria) is not None:
-            starts = np.stack([instance.start for instance in job.instances])
-            distance, size = (np.linalg.norm(x, axis=(1, 2)) for x in (starts - target, target))
-            start_error = np.broadcast_to(distance / (1 + size), len(job.trials)).copy()
-        with self._precision():
-            played = [self._placement.fetch(carry.played) for carry in self._progress.carries]
-        return Result(
-            actions=self._by_trial(played),
-            rounds=rounds,
-            metrics={name: metrics[name] for name in job.rules.metrics},
-            decrement=np.asarray(self._progress.decrement),
-            config=job.config,
-            interrupted=self.done < job.options.rounds,
-            error_missing=job.error_missing,
-            _error=extra.get("error"),
-            _start_error=start_error,
-            _equilibrium=target,
-            _played=extra.get("played"),
-        )
+            rounds = np.append(rounds, self.done)
+            with uninterrupted():
+                last = [self._execute(self.pace.through(self.done, rounds[-1:], self.done))[:2]]
+        self._sound = self._sound._replace(views=None)  # Frees a copy before making another.
+        actions = self._by_trial(self._fetch(lambda carry: carry.played))
+        return Outcome(actions, self._progress.decrement, *self._records(*last)), rounds
+
+
+def _lengthened(stored: np.ndarray, like: Any) -> np.ndarray:
+    """A metric's history has room for every round, so it grows with the run."""
+    if stored.ndim != len(like.shape) or stored.shape[2:] != like.shape[2:]:
+        raise KeyError("The stored state has another shape.")
+    if stored.shape[1:] == like.shape[1:]:
+        return stored.astype(like.dtype, copy=False)
+    longer = np.zeros((len(stored), *like.shape[1:]), like.dtype)
+    longer[:, : stored.shape[1]] = stored[:, : like.shape[1]]
+    return longer

@@ -5,7 +5,6 @@ of which Linux allows a process 65,530. So the package compiles through `Program
 own caches to the user.
 """
 
-import collections
 import functools
 import threading
 from collections.abc import Callable, Hashable, Mapping
@@ -13,23 +12,25 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 import jax
 import numpy as np
+from jax.core import Tracer
 
 from jaxbandit._arrays import is_traced
-from jaxbandit._pytree import users_code
 from jaxbandit._xla import fallback
+from jaxbandit._xla.cache import BoundedCache
+from jaxbandit._xla.settings import is_debugging, lenient
 
 Inputs = ParamSpec("Inputs")
 Output = TypeVar("Output")
 
-_MOST_PROGRAMS = 96
-_MOST_OWNERS = 12  # Distinct sets of users' functions. A loop over closures never meets one again.
+# An executable, unlike `jit`, does not notice when these change.
+_SETTINGS = (jax.enable_x64, jax.default_matmul_precision)
 
 
 class _Entry:
     """One function at one structure and shape of its arguments."""
 
-    def __init__(self, function: Callable[..., Any], owner: Hashable, **settings: Any) -> None:
-        self.owner, self._function, self._settings = owner, function, settings
+    def __init__(self, function: Callable[..., Any], **settings: Any) -> None:
+        self._function, self._settings = function, settings
         self.jitted = self._jit()
         self._executable: Any = None
         self._lock = threading.Lock()
@@ -37,6 +38,10 @@ class _Entry:
     def _jit(self) -> Any:
         # JAX ties its caches to the function's identity, so they go when this copy does.
         return jax.jit(functools.partial(self._function), **self._settings)
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._executable is not None
 
     def executable(self, arguments: tuple[Any, ...], options: Mapping[str, Any]) -> Any:
         with self._lock:
@@ -57,24 +62,13 @@ class _Entry:
                 return self.jitted.lower(*arguments).compile()
 
 
-_entries: collections.OrderedDict[Hashable, _Entry] = collections.OrderedDict()
-_entries_lock = threading.Lock()
-
-
-def _evict() -> None:
-    """Drop the programs that were used longest ago."""
-    owners = dict.fromkeys(entry.owner for entry in reversed(_entries.values()) if entry.owner)
-    stale = list(owners)[_MOST_OWNERS:]
-    for key in [key for key, entry in _entries.items() if entry.owner in stale]:
-        del _entries[key]
-    while len(_entries) > _MOST_PROGRAMS:
-        _entries.popitem(last=False)
+_entries: BoundedCache[_Entry] = BoundedCache(96)
 
 
 def _kind(leaf: Any) -> Hashable:
     if not hasattr(leaf, "dtype"):
         return type(leaf)
-    placed = None if is_traced(leaf) else getattr(leaf, "sharding", None)
+    placed = None if isinstance(leaf, Tracer) else getattr(leaf, "sharding", None)
     return np.shape(leaf), leaf.dtype, getattr(leaf, "weak_type", False), placed
 
 
@@ -86,6 +80,7 @@ class Program(Generic[Inputs, Output]):
         static: arguments that come first in every call, and shape the program.
         options: XLA's, which are left out if it refuses them.
         donate: the positions of arguments whose memory the outputs may take over.
+        debuggable: whether it obeys `jax.disable_jit` and `jax.debug_nans`.
     """
 
     def __init__(
@@ -94,42 +89,32 @@ class Program(Generic[Inputs, Output]):
         static: tuple[Hashable, ...] = (),
         options: Mapping[str, Any] | None = None,
         donate: tuple[int, ...] = (),
+        debuggable: bool = False,
     ) -> None:
         self._function, self._static = function, static
-        self._options, self._donate = options or {}, donate
+        self._options, self._donate, self._debuggable = options or {}, donate, debuggable
 
     def _entry(self, arguments: tuple[Any, ...]) -> _Entry:
         leaves, structure = jax.tree.flatten(arguments)
+        donate = () if is_debugging() else self._donate  # JAX replays a call to locate a NaN.
         settings = (each.value for each in _SETTINGS)
-        key = self._function, self._static, self._donate, structure, *settings, *map(_kind, leaves)
-        with _entries_lock:
-            if (entry := _entries.get(key)) is None:
-                function = functools.partial(self._function, *self._static)
-                entry = _entries[key] = _Entry(
-                    function, users_code(arguments), donate_argnums=self._donate
-                )
-                _evict()
-            _entries.move_to_end(key)
-        return entry
+        key = self._function, self._static, donate, structure, *settings, *map(_kind, leaves)
+        function = functools.partial(self._function, *self._static)
+        return _entries.get(key, arguments, lambda: _Entry(function, donate_argnums=donate))
 
     def __call__(self, *arguments: Inputs.args, **_: Inputs.kwargs) -> Output:
-        entry = self._entry(arguments)
-        if not self._options or is_traced(arguments) or _is_debugging():
-            return entry.jitted(*arguments)
-        return entry.executable(arguments, self._options)(*arguments)
+        with lenient(self._debuggable):
+            entry = self._entry(arguments)
+            ahead_of_time = self._options or entry.is_compiled
+            if not ahead_of_time or is_traced(arguments) or is_debugging():
+                return entry.jitted(*arguments)
+            return entry.executable(arguments, self._options)(*arguments)
 
     def compiled(self, *arguments: Any) -> Any:
         """The executable for arguments like these, which may be `jax.ShapeDtypeStruct`s."""
-        return self._entry(arguments).executable(arguments, self._options)
+        with lenient(debuggable=False):
+            return self._entry(arguments).executable(arguments, self._options)
 
     def eval_shape(self, *arguments: Any) -> Output:
-        return self._entry(arguments).jitted.eval_shape(*arguments)
-
-
-# An executable, unlike `jit`, does not notice when these change.
-_SETTINGS = (jax.enable_x64, jax.default_matmul_precision, jax.numpy_rank_promotion)
-
-
-def _is_debugging() -> bool:
-    """These settings work only through `jit`."""
-    return jax.config.jax_disable_jit or jax.debug_nans.value or jax.debug_infs.value  # pyright: ignore[reportAttributeAccessIssue]
+        with lenient(debuggable=False):
+            return self._entry(arguments).jitted.eval_shape(*arguments)

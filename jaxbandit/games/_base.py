@@ -19,6 +19,7 @@ from jaxbandit._types import (
     Scalar,
     Vector,
 )
+from jaxbandit._xla.settings import lenient
 from jaxbandit.sets._product import Product
 
 _PLAYERS_AT_ONCE = 64
@@ -28,8 +29,9 @@ def evaluate(rewards: Callable[[Profile], Reals], actions: Profile) -> Reals:
     """Call a JAX function on a profile. As in the other games, NumPy in gives float64 NumPy out."""
     if isinstance(actions, jax.Array):
         actions = actions * 1.0 if actions.dtype.kind != "f" else actions
-        return jnp.asarray(rewards(actions), actions.dtype)
-    with jax.enable_x64(True):
+        with lenient():
+            return jnp.asarray(rewards(actions), actions.dtype)
+    with jax.enable_x64(True), lenient():
         values = jnp.asarray(rewards(jnp.asarray(actions, float)), float)
     return values if is_traced(values) else np.array(values)
 

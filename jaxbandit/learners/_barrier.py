@@ -51,24 +51,27 @@ class Barrier(MirrorLearner):
         mean = zero if self.baseline else None
         return BarrierState(player.action_set.confine(start, deep=True), zero, mean, mean)
 
+    def _first_decrement(self, player: Player, t: Scalar) -> Scalar:
+        return (1 + self.baseline) * self._largest_decrement(player, t)
+
     def update(
         self, player: Player, state: BarrierState, now: Round, memo: Vector, reward: Feedback
     ) -> BarrierState:
         t, action_set = now.t, player.action_set
-        decrement = self._largest_decrement(player, t)
         if state.baseline is not None and state.updates is not None:
             # The baseline holds earlier rewards only, so it is independent of this direction.
-            reward, decrement = reward - state.baseline, 2 * decrement
+            reward = reward - state.baseline
             rate = jnp.maximum(_BASELINE_RATE, 1 / (state.updates + 1))
             state = state._replace(
                 baseline=state.baseline + rate * reward, updates=state.updates + 1
             )
         (offset, dual), gain = memo, self._step(player, t) * action_set.freedom * reward
-        x, left = action_set.prox(
+        x, left = self._prox(
+            player,
+            t,
             state.x,
             pull=gain * dual,
             weight=self._weight_per_round(player, t) * (t + 1),
-            steps=self._count(player, decrement),
             # While x is where it was sampled, Newton's step is gain · A z, of decrement |gain|.
             first=None if player.delay else offset * (gain / (1 + abs(gain))),
         )

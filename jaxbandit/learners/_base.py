@@ -11,9 +11,11 @@ from jaxbandit._random import Purpose, Stream
 from jaxbandit._types import (
     Count,
     Direction,
+    Integers,
     JaxFeedback,
     JaxVector,
     RandomKey,
+    Reals,
     Scalar,
     Vector,
     Words,
@@ -110,6 +112,10 @@ class Learner(Module, abc.ABC):
 
     def check_player(self, player: Player) -> None:
         """Raise if the learner lacks a constant that it needs."""
+
+    def newton_steps_from(self, player: Player, t: Reals) -> Integers | None:
+        """For each t, Newton steps enough for every prox from round t on, if that is known."""
+        return None
 
     def prox_decrement(self, state: Any) -> Scalar | None:
         """The worst final Newton decrement so far, for learners that solve a prox."""

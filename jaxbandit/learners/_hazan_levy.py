@@ -46,18 +46,22 @@ class HazanLevy(MirrorLearner):
         t, action_set = now.t, player.action_set
         step = self._step(player, t)
         recentring = (step / state.step - 1) * action_set.barrier_gradient(state.x)
+        x, left = self._prox(
+            player,
+            t,
+            state.x,
+            pull=step * action_set.freedom * reward * memo[1] + recentring,
+            weight=self._weight_per_round(player, t) * (state.updates + 1),
+        )
+        return HazanLevyState(x, jnp.maximum(left, state.decrement), step, state.updates + 1)
+
+    def _first_decrement(self, player: Player, t: Scalar) -> Scalar:
         # The last update's round is data when updates can be skipped, so look well back.
         earlier = jnp.maximum(t - 32, 1)
         change = abs(1 - self._relative_step(player, t) / self._relative_step(player, earlier))
         change = jnp.where(t <= 32 + player.delay, 1, change)
-        reach = change * (_FACES_PER_DIM * action_set.dim) ** 0.5
-        x, left = action_set.prox(
-            state.x,
-            pull=step * action_set.freedom * reward * memo[1] + recentring,
-            weight=self._weight_per_round(player, t) * (state.updates + 1),
-            steps=self._count(player, self._largest_decrement(player, t) + reach),
-        )
-        return HazanLevyState(x, jnp.maximum(left, state.decrement), step, state.updates + 1)
+        reach = change * (_FACES_PER_DIM * player.action_set.dim) ** 0.5
+        return self._largest_decrement(player, t) + reach
 
     def _relative_step(self, player: Player, t: Scalar) -> Scalar:
         """η_t up to a constant factor, the same for every trial."""

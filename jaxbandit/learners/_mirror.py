@@ -8,13 +8,15 @@ import numpy as np
 from jaxbandit._arrays import positive_number, whole_number
 from jaxbandit._pytree import leaf, static
 from jaxbandit._types import (
-    Count,
     Given,
+    Integers,
+    Reals,
     Scalar,
     Vector,
 )
 from jaxbandit.learners._base import Learner, Player, Round, known
-from jaxbandit.learners._schedules import as_schedule
+from jaxbandit.learners._implicit_prox import implicit_prox
+from jaxbandit.learners._schedules import PowerLaw, as_schedule
 
 _PROX_ACCURACY = 1e-10
 # A damped step turns a decrement λ into at most 2λ², so k steps suffice up to these, k = 2, …, 7.
@@ -71,10 +73,37 @@ class MirrorLearner(Learner):
             return jnp.ones_like(t)
         return player.action_set.freedom * self.step(t) * player.reward_ceiling
 
-    def _count(self, player: Player, decrement: Scalar) -> Count | int:
-        """Newton steps enough for a prox that starts from at most this decrement."""
-        if self.newton_steps is not None:
-            return self.newton_steps
+    def _first_decrement(self, player: Player, t: Scalar) -> Scalar:
+        """A bound on the decrement from which the prox of round t starts."""
+        return self._largest_decrement(player, t)
+
+    @property
+    def _count_falls(self) -> bool:
+        """Whether later rounds need no more Newton steps. A user's schedule may do anything."""
+        return self.newton_steps is None and (self.step is None or isinstance(self.step, PowerLaw))
+
+    def newton_steps_from(self, player: Player, t: Reals) -> Integers | None:
+        return self._count(player, t) if self._count_falls else None
+
+    def _prox(
+        self,
+        player: Player,
+        t: Scalar,
+        x: Vector,
+        pull: Vector,
+        weight: Scalar,
+        first: Vector | None = None,
+    ) -> tuple[Vector, Scalar]:
+        steps = player.newton_steps if self._count_falls else self.newton_steps
+        if steps is None:
+            return implicit_prox(
+                None, self._count(player, t), player.action_set, x, pull, weight, first
+            )
+        return implicit_prox(steps, None, player.action_set, x, pull, weight, first)
+
+    def _count(self, player: Player, t: Reals) -> Integers:
+        """Newton steps enough for the prox of round t."""
+        decrement = self._first_decrement(player, t) * jnp.ones_like(t)
         if player.delay:  # The local norm has moved since the estimate was made.
             decrement = decrement * (1 + 2 * decrement) ** player.delay
         near = 2 + sum((decrement > float(reach)).astype(jnp.int32) for reach in _REACH_OF_STEPS)

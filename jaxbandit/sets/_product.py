@@ -174,7 +174,8 @@ class Product(Module):
 
     def scatter(self, normal: Profile) -> Profile:
         """Turn standard normal draws into a profile, often inside and often on the boundary."""
-        spread = self.width * (0.7 / jnp.sqrt((self.width > 0).sum(axis=-1, keepdims=True)))
+        free = jnp.maximum((self.width > 0).sum(axis=-1, keepdims=True), 1)
+        spread = self.width * (0.7 / jnp.sqrt(free.astype(normal.dtype)))
         return self.confine(self.project(self.centre + spread * normal))
 
 

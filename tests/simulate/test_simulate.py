@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxbandit as jb
-from jaxbandit._simulate import placement, run
+from jaxbandit._simulate import pace, placement, run
 from jaxbandit.games import Cournot, Kelly
 from jaxbandit.learners import Barrier, PowerLaw
 from tests.compilations import compilations
@@ -37,7 +37,7 @@ def test_new_numbers_seeds_and_lengths_do_not_recompile():
 def test_results_do_not_depend_on_batches_segments_or_records(monkeypatch, game):
     whole = jb.simulate(game, Barrier(), 400, trials=4, keep_actions=True)
     monkeypatch.setattr(placement, "_CPU_BATCH", 1)
-    monkeypatch.setattr(run, "_SEGMENT_SECONDS", 1e-4)
+    monkeypatch.setattr(pace, "_SEGMENT_SECONDS", 1e-4)
     pieces = jb.simulate(game, Barrier(), 400, trials=3, keep_actions=True, record=[7, 123])
     np.testing.assert_allclose(pieces.actions, whole.actions[:3], rtol=1e-11)
     np.testing.assert_allclose(pieces.played[:, 0], whole.played[:3, 6], rtol=1e-11)

@@ -17,10 +17,8 @@ import numpy as np
 
 import jaxbandit as jb
 from jaxbandit._rollout.options import Options
-from jaxbandit._simulate import programs
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.placement import Placement
-from jaxbandit._simulate.run import Run
 
 COORDINATOR = "127.0.0.1:29517"
 SET_INTERFACE_FLAGS, UP = 0x8914, 1
@@ -40,11 +38,8 @@ def compare(game, learner, shard, **options):
 def collectives_in_a_round(game, shard):
     """Those that the compiled program attributes to the loop over rounds."""
     job = Job.of(game, jb.learners.Barrier(), Options(rounds=10, trials=2))
-    placement = Placement(job, None, shard)
-    with Run(job, placement) as run, jax.enable_x64(True):
-        segment = programs.Segment(np.int32(0), np.ones(2, np.int32), np.ones(2, bool))
-        arguments = run._rules, run._inputs[0], run._progress.carries[0], segment
-        text = programs.advance(placement.layout).compiled(*arguments).as_text()
+    with job.precision():
+        text = Placement(job, None, shard).compiled(0).as_text()
     pattern = r" (all-\w+(?:-all)?|collective-permute)(?:-start)?\(.*op_name=\"([^\"]*)"
     return [kind for kind, place in re.findall(pattern, text) if place.count("while/body") >= 2]
 

@@ -1,17 +1,13 @@
-"""Quantities to record besides the error: `simulate(..., metrics={"name": metric})`.
+"""What players could have gained: regret and the Nash gap."""
 
-A metric is `Regret()`, `NashGap()`, or any JAX function of (game, actions) to an array.
-"""
-
-import abc
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbandit._pytree import Module, replace, static
+from jaxbandit._pytree import replace, static
 from jaxbandit._solve.extragradient import Field, Iterate, extragradient, natural_steps
 from jaxbandit._types import (
     Count,
@@ -20,41 +16,14 @@ from jaxbandit._types import (
     Profile,
     Reals,
 )
-from jaxbandit._xla.tracing import call
 from jaxbandit.games import Game
+from jaxbandit.metrics._base import Metric
 from jaxbandit.sets._base import epsilon
 from jaxbandit.sets._product import Product
-
-__all__ = ["NashGap", "Regret"]
 
 _MOST_STEPS = 20_000
 _ROUNDS_AT_ONCE = 128
 _MOST_HISTORY = 20_000_000  # Numbers kept for one trial.
-
-
-class Metric(Module, abc.ABC):
-    def sized(self, game: Game, rounds: int) -> "Metric":
-        return self
-
-    def start(self, game: Game) -> Any:
-        """What the metric carries from round to round."""
-        return None
-
-    def observe(
-        self, tally: Any, game: Game, actions: Profile, rewards: PerPlayer, t: Count
-    ) -> Any:
-        return tally
-
-    @abc.abstractmethod
-    def measure(self, tally: Any, game: Game, actions: Profile, t: Count) -> Reals: ...
-
-
-class FunctionMetric(Metric):
-    function: Callable[[Game, Profile], Reals]
-    program: str
-
-    def measure(self, tally: None, game: Game, actions: Profile, t: Count) -> Reals:
-        return jnp.asarray(call(self.function, game.at(t), actions))
 
 
 def _best_responses(field: Field, sets: Product, start: Profile) -> Profile:
@@ -78,7 +47,7 @@ def _best_responses(field: Field, sets: Product, start: Profile) -> Profile:
 class NashGap(Metric):
     """What each player would gain by its best response to the others' actions: (players,)."""
 
-    def measure(self, tally: None, game: Game, actions: Profile, t: Count) -> Reals:
+    def value(self, state: None, game: Game, actions: Profile, t: Count) -> Reals:
         def rewards(own: Profile) -> PerPlayer:
             return game.at(t).deviation_rewards(own, actions)
 
@@ -113,31 +82,31 @@ class Regret(Metric):
             )
         return replace(self, _history=rounds)
 
-    def start(self, game: Game) -> _RegretTally:
+    def init(self, game: Game) -> _RegretTally:
         return _RegretTally(
             jnp.zeros(game.shape[0]),
             jnp.zeros(game.shape) if game.affine_in_others else None,
             jnp.zeros((self._history, *game.shape)) if self._history else None,
         )
 
-    def observe(
-        self, tally: _RegretTally, game: Game, actions: Profile, rewards: PerPlayer, t: Count
+    def update(
+        self, state: _RegretTally, game: Game, actions: Profile, rewards: PerPlayer, t: Count
     ) -> _RegretTally:
         at_centre = game.at(t).deviation_rewards(jnp.asarray(game.sets.centre), actions)
         return _RegretTally(
-            tally.earned + (rewards - at_centre),
-            None if tally.total_actions is None else tally.total_actions + actions,
-            None if tally.history is None else tally.history.at[t - 1].set(actions),
+            state.earned + (rewards - at_centre),
+            None if state.total_actions is None else state.total_actions + actions,
+            None if state.history is None else state.history.at[t - 1].set(actions),
         )
 
-    def measure(self, tally: _RegretTally, game: Game, actions: Profile, t: Count) -> Reals:
+    def value(self, state: _RegretTally, game: Game, actions: Profile, t: Count) -> Reals:
         def mean_over_rounds(quantity: Callable[[Game, Profile], Reals]) -> Reals:
-            if tally.total_actions is not None:
-                return quantity(game.mean_until(t), tally.total_actions / t.astype(float))
+            if state.total_actions is not None:
+                return quantity(game.mean_until(t), state.total_actions / t.astype(float))
 
             def in_round(index: Count) -> Reals:
                 past = jnp.minimum(index, t - 1)
-                others = actions if tally.history is None else tally.history[past]
+                others = actions if state.history is None else state.history[past]
                 return jnp.where(index < t, quantity(game.at(past + 1), others), 0)
 
             def add_block(block: Count, total: Profile) -> Reals:
@@ -149,7 +118,7 @@ class Regret(Metric):
                 float
             )
 
-        def value(own: Profile) -> PerPlayer:
+        def worth(own: Profile) -> PerPlayer:
             return mean_over_rounds(lambda past, others: past.deviation_rewards(own, others))
 
         def field(own: Profile) -> Profile:
@@ -159,4 +128,4 @@ class Regret(Metric):
             return mean_over_rounds(gradient)
 
         best = _best_responses(field, game.sets, actions)
-        return t.astype(float) * (value(best) - value(jnp.asarray(game.sets.centre))) - tally.earned
+        return t.astype(float) * (worth(best) - worth(jnp.asarray(game.sets.centre))) - state.earned

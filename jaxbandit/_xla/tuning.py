@@ -1,4 +1,4 @@
-"""Compiler settings for CPU runs. They change speed only, and other devices get none of them."""
+"""Compiler settings for each kind of device. They change speed only."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self
@@ -10,9 +10,11 @@ from jaxbandit._xla import fallback
 
 # What XLA can emit inside one kernel. It fails on LAPACK calls, and multiplies matrices slowly.
 _PLAIN_OPERATIONS = frozenset(
-    """abs add and argmin broadcast_in_dim concatenate cond convert_element_type div eq exp
+    """abs add and argmin broadcast_in_dim concatenate cond convert_element_type custom_jvp_call
+    div eq exp
     ge gt integer_pow iota is_finite jit le log lt max min mul ne neg not optimization_barrier or
     pow reduce_and reduce_max reduce_min reduce_sum rem reshape scan select_n shift_right_logical
+    platform_index pad rev bitcast_convert_type shift_right_arithmetic dynamic_slice reduce_or
     sign slice sqrt square squeeze stack stored sub transpose while xor""".split()  # noqa: SIM905
 )
 
@@ -50,7 +52,7 @@ class Tuning(NamedTuple):
 
         @jax.jit
         def with_token(*arguments: Any) -> tuple[Any, Any]:
-            leaves = [leaf for leaf in jax.tree.leaves(arguments) if _is_numeric(leaf)]
+            leaves = [leaf for leaf in jax.tree.leaves(arguments) if leaf.size]
             return function(*arguments), sum(leaf.ravel()[0].astype(float) for leaf in leaves)
 
         outputs: Any = with_token(*arguments)
@@ -67,9 +69,9 @@ def _operations(program: Any) -> Iterator[str]:
 
     for equation in program.eqns:
         yield equation.primitive.name
-        for inner in jaxprs_in_params(equation.params):
-            yield from _operations(inner)
-
-
-def _is_numeric(leaf: Any) -> bool:
-    return leaf.size > 0 and not jax.numpy.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+        inner = list(jaxprs_in_params(equation.params))
+        if platforms := equation.params.get("branches_platforms"):  # Only one is compiled.
+            branches = zip(inner, platforms, strict=True)
+            inner = [next(branch for branch, names in branches if not names or "cpu" in names)]
+        for each in inner:
+            yield from _operations(each)

@@ -1,0 +1,100 @@
+"""Two ways to loop over a trial's rounds. They play and record the same.
+
+Both play from round `done` + 1 through each of `stops`, and record where `measured` is set.
+A record is the metrics and `extra(the actions played)`. Memory follows the records, not the rounds.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxbandit._rollout.trial import Carry, Trial
+from jaxbandit._types import Count, Flag, Flags, Integers, Profile, Reals
+
+Extra = Callable[[Profile], dict[str, Reals]]
+
+
+class Segment(NamedTuple):
+    done: Count  # The rounds played so far.
+    stops: Integers  # (stops,), non-decreasing
+    measured: Flags  # (stops,)
+
+
+def _if_wanted(wanted: Flag, record: Callable[[], Any]) -> Any:
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(record))
+    return lax.cond(wanted, record, lambda: blank)
+
+
+def scan_to_stops(trial: Trial, carry: Carry, segment: Segment, extra: Extra) -> tuple[Carry, Any]:
+    """One scan step covers the rounds up to the next stop. This does the least work."""
+    chex.assert_equal_shape([segment.stops, segment.measured])
+
+    def reach(position: tuple[Carry, Count], stop: tuple[Count, Flag]) -> tuple[Any, Any]:
+        (before, done), (t, wanted) = position, stop
+        carry = lax.fori_loop(done + 1, t + 1, trial.play, before)
+        return (carry, t), _if_wanted(
+            wanted, lambda: (trial.measure(carry, t), extra(carry.played))
+        )
+
+    (carry, _), records = lax.scan(reach, (carry, segment.done), (segment.stops, segment.measured))
+    return carry, records
+
+
+def scan_in_blocks(
+    trial: Trial,
+    carry: Carry,
+    segment: Segment,
+    extra: Extra,
+    block: int,
+    rounds: int | None = None,
+) -> tuple[Carry, Any]:
+    """Scan blocks of a fixed length, set aside what the stops need, and record afterwards.
+
+    A GPU asks the host before each pass of a loop of unknown length, so here once a block. If the
+    number of `rounds` to play is known too, reverse-mode derivatives work and keep a state a block.
+    """
+    done, stops, measured = segment
+    chex.assert_equal_shape([stops, measured])
+    several = len(stops) > 1
+
+    def play(position: tuple[Carry, Any], moment: tuple[Count, Count]) -> tuple[Any, None]:
+        carry = trial.play(moment[0], position[0])
+
+        # Each round overwrites the place of the next stop, whose own round comes last.
+        def keep(places: Reals, value: Reals) -> Reals:
+            return lax.dynamic_update_index_in_dim(
+                places, value, moment[1], 0, allow_negative_indices=False
+            )
+
+        return (carry, jax.tree.map(keep, position[1], carry.view) if several else None), None
+
+    def moments(t: Integers) -> tuple[Integers, Integers]:
+        return t, jnp.searchsorted(stops, t, method="compare_all")
+
+    @jax.checkpoint
+    def play_block(index: Count, position: Any) -> Any:
+        t = done + block * jnp.int32(index) + jnp.arange(1, block + 1, dtype=jnp.int32)
+        return lax.scan(play, position, moments(t))[0]
+
+    def play_one(count: Count, position: Any) -> Any:
+        return play(position, moments(done + jnp.int32(count) + 1))[0]
+
+    def by_stop(value: Reals) -> Reals:
+        return jnp.broadcast_to(value, (len(stops), *value.shape))
+
+    rounds_to_play = stops[-1] - done if rounds is None else rounds
+    blocks = rounds_to_play // block
+    position = carry, jax.tree.map(by_stop, carry.view) if several else None
+    position = lax.fori_loop(0, blocks, play_block, position)
+    carry, kept = lax.fori_loop(blocks * block, rounds_to_play, play_one, position)
+    views = kept or jax.tree.map(by_stop, carry.view)
+
+    def measure(stop: tuple[Carry, Count, Flag]) -> Any:
+        return _if_wanted(stop[2], lambda: trial.measure(stop[0], stop[1]))
+
+    metrics = lax.map(measure, (views, stops, measured)) if trial.metrics else {}
+    return carry, (metrics, jax.vmap(extra)(views.played))

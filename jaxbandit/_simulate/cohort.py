@@ -1,0 +1,112 @@
+"""Jobs that differ only in numbers, as the trials of one program."""
+
+import itertools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import chex
+import jax
+import numpy as np
+
+from jaxbandit._pytree import cast, contents, layout, stack, unkeyed
+from jaxbandit._random import trial_words
+from jaxbandit._rollout.rules import Instance, Rules
+from jaxbandit._simulate.job import Job
+from jaxbandit._types import Profile, Words
+
+
+class Inputs(NamedTuple):
+    """What a batch of trials is given."""
+
+    rules: Rules
+    instance: Instance
+    equilibrium: Profile | None
+    words: Words  # (4,)
+
+
+def kind(job: Job) -> Hashable:
+    """Equal for jobs that can share one `vmap`. It solves for the job's equilibrium."""
+    options = job.options
+    sizes = options.rounds, options.dtype, options.keep_actions, job.recorded.tobytes()
+    return layout((job.rules, job.instances[0])), *sizes, job.equilibria is None
+
+
+class Cohort:
+    """Trials are numbered through all the jobs, in order.
+
+    Attributes:
+        spans: for each job, the positions of its trials.
+        varying: for each leaf of the `Inputs`, whether it has a leading trial axis.
+    """
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self.jobs, self._dtype = jobs, jobs[0].options.dtype
+        ends = list(itertools.accumulate((len(job.trials) for job in jobs), initial=0))
+        self.spans, self.trials = list(itertools.starmap(slice, itertools.pairwise(ends))), ends[-1]
+        self._starts = [job.instance_of(k).start for job in jobs for k in range(len(job.trials))]
+        words = np.stack([trial_words(job.options.seed, k) for job in jobs for k in job.trials])
+        columns = [*self._rule_columns(), *self._game_columns(), (words, np.arange(self.trials))]
+        self._columns: list[tuple[np.ndarray, np.ndarray | None]] = columns
+        self.varying = tuple(index is not None for _, index in columns)
+        first = Inputs(jobs[0].rules, *_games(jobs[0])[0], words)
+        self._structure = jax.tree.structure(unkeyed(first))
+
+    def _leaves(self, tree: Any) -> list[np.ndarray]:
+        return jax.tree.leaves(cast(unkeyed(tree), self._dtype))
+
+    def _rule_columns(self) -> list[Any]:
+        """A number that all jobs share stays one number, which saves work in every round."""
+        by_trial = np.repeat(range(len(self.jobs)), [len(job.trials) for job in self.jobs])
+        return [
+            (values[0, ...], None) if (values == values[0]).all() else (values, by_trial)
+            for values in self._leaves(stack([job.rules for job in self.jobs]))
+        ]
+
+    def _game_columns(self) -> list[Any]:
+        each = [_games(job) for job in self.jobs]
+        games = [game for own in each for game in own]
+        if not any(job.is_batch for job in self.jobs) and (
+            len(games) == 1 or len(set(map(contents, games))) == 1
+        ):
+            return [(values, None) for values in self._leaves(games[0])]
+        firsts = itertools.accumulate(map(len, each), initial=0)
+        by_trial = np.concatenate(
+            [
+                first + np.arange(len(job.trials)) % len(own)
+                for job, own, first in zip(self.jobs, each, firsts, strict=False)
+            ]
+        )
+        return [(values, by_trial) for values in self._leaves(stack(games))]
+
+    def inputs(self, batches: np.ndarray, put: Callable[[Any, bool], Any]) -> list[Inputs]:
+        """For each row of trials. `put(array, by_trial)` moves an array to where it is used."""
+        shared = [put(values, False) if index is None else None for values, index in self._columns]
+        return [
+            self._structure.unflatten(
+                common if index is None else put(values[index[rows]], True)
+                for common, (values, index) in zip(shared, self._columns, strict=True)
+            )
+            for rows in batches
+        ]
+
+    def shapes(self, trials: int, spec: Callable[[Any, Any, bool], Any]) -> Inputs:
+        """`spec(shape, dtype, by_trial)` for each array that a batch of this size would get."""
+        return self._structure.unflatten(
+            spec(x.shape if index is None else (trials, *x.shape[1:]), x.dtype, index is not None)
+            for x, index in self._columns
+        )
+
+    def starts(self, rows: np.ndarray) -> np.ndarray:
+        """(trials, players, dim)."""
+        return np.array([self._starts[row] for row in rows], self._dtype)
+
+
+def _games(job: Job) -> list[tuple[Instance, Profile | None]]:
+    """The job's distinct games with their equilibria."""
+    instances = job.instances if job.is_batch else job.instances[:1]
+    if (targets := job.equilibria) is not None:
+        chex.assert_shape(targets, (len(instances), *job.game.shape))
+    return [
+        (instance._replace(start=None), None if targets is None else targets[index])
+        for index, instance in enumerate(instances)
+    ]

@@ -1,0 +1,51 @@
+"""The memory that a program needs on a device, as the compiler counts it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from jaxbandit._machine import installed_memory, readable
+from jaxbandit._simulate.job import Job
+
+_USABLE = 0.9  # The rest is for fragments, and for the runtime's own buffers.
+
+
+def limit(devices: Sequence[Any]) -> float:
+    """The bytes that a run may take on each of these devices."""
+    if devices[0].platform == "cpu":
+        process = devices[0].process_index
+        return _USABLE * installed_memory() / sum(d.process_index == process for d in devices)
+    sizes = [math.inf]
+    for device in devices:
+        try:
+            sizes.append((device.memory_stats() or {}).get("bytes_limit", math.inf))
+        except RuntimeError:  # Another process's device.
+            continue
+    return _USABLE * min(sizes)
+
+
+def footprint(analysis: Any) -> int:
+    """The arguments, results and temporaries of one call."""
+    if analysis is None:
+        return 0
+    held = analysis.argument_size_in_bytes + analysis.output_size_in_bytes
+    return held - analysis.alias_size_in_bytes + analysis.temp_size_in_bytes
+
+
+def carried(analysis: Any) -> int:
+    """The state, which a batch keeps between calls."""
+    return 0 if analysis is None else analysis.alias_size_in_bytes
+
+
+def refusal(needed: float, available: float, job: Job, devices: int, shard: str) -> MemoryError:
+    ways = ["fewer players or trials"]
+    if job.options.dtype != "float32":
+        ways.append("dtype='float32'")
+    if job.options.keep_actions or job.rules.metrics or job.rules.delay:
+        ways.append("no keep_actions, fewer metrics or a shorter delay")
+    if job.splits_by_player and (shard == "trials" or devices == 1):
+        ways.append("shard='players' over several devices")
+    return MemoryError(
+        f"Even in the smallest batches, this run needs {readable(needed)} on a device that has "
+        f"{readable(available)} to give. Use {', or '.join(ways)}."
+    )

@@ -1,0 +1,50 @@
+"""A job's `Result`, from what its run has recorded."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxbandit._simulate.job import Job
+from jaxbandit._simulate.result import Result
+
+
+class Outcome(NamedTuple):
+    """Every array has a leading trial axis."""
+
+    actions: np.ndarray
+    decrement: np.ndarray
+    metrics: dict[str, np.ndarray]
+    extra: dict[str, np.ndarray]
+
+
+def result_of(job: Job, outcome: Outcome, rounds: np.ndarray, done: int) -> Result:
+    for name, values in outcome.metrics.items():
+        if job.rules.metrics[name].needs_equilibrium and job.equilibria is None:
+            _warn(f"The metric {name!r} is NaN, for lack of an equilibrium. {job.error_missing}")
+        elif not np.isfinite(values).all():
+            trial, record = np.argwhere(~np.isfinite(values))[0][:2]
+            _warn(
+                f"The metric {name!r} is not finite in trial {job.trials[trial]}, round "
+                f"{rounds[record]}. For Regret and NashGap this means that no best response "
+                "was found: check that the rewards are smooth and concave."
+            )
+    arrays: dict[str, Any] = {"actions": outcome.actions, "decrement": outcome.decrement}
+    if (targets := job.equilibria) is not None:
+        errors = [
+            np.linalg.norm(instance.start - target) / (1 + np.linalg.norm(target))
+            for index, instance in enumerate(job.instances)
+            for target in [targets[index % len(targets)]]
+        ]
+        arrays |= {"equilibrium": targets, "start_error": np.resize(errors, len(job.trials))}
+    return Result.from_arrays(
+        arrays | outcome.extra | {"rounds": rounds},
+        metrics={name: outcome.metrics[name] for name in job.rules.metrics},
+        config=job.config,
+        interrupted=done < job.options.rounds,
+        error_missing=job.error_missing,
+    )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=6)

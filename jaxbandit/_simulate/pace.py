@@ -1,0 +1,41 @@
+"""How the rounds fall into segments."""
+
+import numpy as np
+
+from jaxbandit._rollout.loops import Segment
+from jaxbandit._simulate.placement import Placement
+
+_SEGMENT_SECONDS = 0.3
+_PARKED_SECONDS = 10.0  # Batches that wait on the host cost a transfer in each segment.
+_SECOND_SEGMENT = 64
+
+
+class Pace:
+    """Aims for segments of about a third of a second. Results do not depend on them."""
+
+    def __init__(self, placement: Placement) -> None:
+        self._placement, self._job = placement, placement.cohort.jobs[0]
+        self.rounds = placement.layout(0).block or 1 if placement.stops > 1 else 1
+
+    def segment(self, done: int) -> Segment:
+        placement, job, most = self._placement, self._job, self._placement.stops
+        ends = [first for first in (*placement.phases, job.options.rounds) if first > done]
+        recorded = job.recorded[np.searchsorted(job.recorded, done, side="right") :][:most]
+        end = min(done + self.rounds, *ends, *recorded[most - 1 :])
+        if (block := placement.layout(done).block) and end not in ends and end - done > block:
+            end -= (end - done) % block
+        return self.through(done, recorded[recorded <= end], end)
+
+    def through(self, done: int, recorded: np.ndarray, end: int) -> Segment:
+        stops = np.full(self._placement.stops, end, np.int32)
+        stops[: len(recorded)] = recorded
+        return Segment(np.array(done, np.int32), stops, np.arange(len(stops)) < len(recorded))
+
+    def note(self, done: int, played: int, seconds: float) -> None:
+        """Learn from a segment that followed round `done`."""
+        if self._placement.spans_processes:  # Clocks differ, and processes must stay in step.
+            self.rounds = max(self.rounds, self._job.options.rounds // 100)
+            return
+        aim = _SEGMENT_SECONDS if self._placement.resident else _PARKED_SECONDS
+        least = _SECOND_SEGMENT if done == 0 and self._placement.stops > 1 else 1
+        self.rounds = max(least, int(played / seconds * aim))

@@ -1,0 +1,11 @@
+"""Quantities to record besides the error: `simulate(..., metrics={"name": metric})`.
+
+A metric is one of these classes, a JAX function of (game, actions), or of (game, actions, t).
+"""
+
+from jaxbandit.metrics._base import Metric
+from jaxbandit.metrics._points import Average, Iterate
+from jaxbandit.metrics._regret import NashGap, Regret
+
+__all__ = ["Average", "Iterate", "Metric", "NashGap", "Regret"]
+from jaxbandit.metrics._base import FunctionMetric  # noqa

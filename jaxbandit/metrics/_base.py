@@ -1,0 +1,93 @@
+"""The metric contract, and users' functions as metrics."""
+
+import abc
+import contextlib
+import inspect
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._pytree import Module
+from jaxbandit._types import Count, PerPlayer, Profile, Reals
+from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._xla.tracing import call
+from jaxbandit.games import Game
+
+
+class Metric(Module, abc.ABC):
+    """Subclass this for a metric that keeps a state, and write `init`, `update` and `value` in JAX.
+
+    t is the round, an integer from 1. The game of that round is `game.at(t)`.
+
+    >>> class Earnings(Metric):
+    ...     def init(self, game):
+    ...         return jnp.zeros(game.shape[0])
+    ...     def update(self, state, game, actions, rewards, t):
+    ...         return state + rewards
+    ...     def value(self, state, game, actions, t):
+    ...         return state / t
+    """
+
+    # Whether `update` gets the learners' iterates in place of the actions played.
+    follows_iterates: ClassVar[bool] = False
+
+    def init(self, game: Game) -> Any:
+        """The state before round 1, a pytree of arrays."""
+        return None
+
+    def update(self, state: Any, game: Game, actions: Profile, rewards: PerPlayer, t: Count) -> Any:
+        """The state after a round. The rewards are without noise."""
+        return state
+
+    @abc.abstractmethod
+    def value(self, state: Any, game: Game, actions: Profile, t: Count) -> Reals:
+        """The array to record. It is worked out in recorded rounds only."""
+
+    def measure(self, *arguments: Any) -> Reals:
+        return self.value(*arguments)
+
+    def sized(self, game: Game, rounds: int) -> "Metric":
+        """The metric, checked for one run."""
+        return self
+
+    @property
+    def needs_equilibrium(self) -> bool:
+        return False
+
+    def against(self, equilibrium: Profile | None) -> Self:
+        """The metric for one trial."""
+        return self
+
+
+class FunctionMetric(Metric):
+    function: Callable[..., Reals]
+    program: str
+    sees_round: bool
+
+    def value(self, state: None, game: Game, actions: Profile, t: Count) -> Reals:
+        return jnp.asarray(call(self.function, game.at(t), actions, *[t] * self.sees_round))
+
+
+def as_metric(label: str, given: Any, game: Game, rounds: int) -> Metric:
+    if isinstance(given, type):
+        raise TypeError(f"{label} lacks its brackets: write {given.__name__}().")
+    if isinstance(given, Metric):
+        return given.sized(game, rounds)
+    sees_round = _required_arguments(given) == 3
+    inputs = game, spec(*game.shape), *[np.int32(1)] * sees_round
+    label = f"{label}, a function of (game, actions) or (game, actions, t),"
+    return FunctionMetric(given, fingerprint(label, given, *inputs, returns=None), sees_round)
+
+
+def _required_arguments(function: Any) -> int | None:
+    with contextlib.suppress(TypeError, ValueError):
+        return sum(
+            each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
+            for each in inspect.signature(function).parameters.values()
+        )
+
+
+def relative_error(actions: Profile, equilibrium: Profile) -> Reals:
+    return jnp.linalg.norm(actions - equilibrium) / (1 + jnp.linalg.norm(equilibrium))

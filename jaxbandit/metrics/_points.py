@@ -1,0 +1,76 @@
+"""Metrics of other points than the last action: the learners' iterates, and the average play."""
+
+import dataclasses
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+
+from jaxbandit._pytree import replace
+from jaxbandit._types import Count, PerPlayer, Profile, Reals
+from jaxbandit.games import Game
+from jaxbandit.metrics._base import Metric, as_metric, relative_error
+
+
+class PointMetric(Metric):
+    """The state is one profile, at which another metric or the error is measured."""
+
+    of: Any = None
+    _equilibrium: Profile | None = dataclasses.field(default=None, init=False, repr=False)
+
+    def sized(self, game: Game, rounds: int) -> Metric:
+        if self.of is None:
+            return self
+        name = type(self).__name__
+        inner = as_metric(f"The metric inside {name}", self.of, game, rounds)
+        if jax.tree.leaves(jax.eval_shape(inner.init, game)):
+            raise ValueError(
+                f"{name} takes a metric of one profile, such as NashGap() or a function, "
+                f"but {self.of!r:.40} keeps a state."
+            )
+        return replace(self, of=inner)
+
+    @property
+    def needs_equilibrium(self) -> bool:
+        return self.of is None
+
+    def against(self, equilibrium: Profile | None) -> Self:
+        return replace(self, _equilibrium=equilibrium)
+
+    def init(self, game: Game) -> Profile:
+        return jnp.zeros(game.shape)
+
+    def value(self, state: Profile, game: Game, actions: Profile, t: Count) -> Reals:
+        if self.of is not None:
+            return self.of.value(None, game, state, t)
+        if self._equilibrium is None:
+            return jnp.full((), jnp.nan)
+        return relative_error(state, self._equilibrium)
+
+
+class Iterate(PointMetric):
+    """The error of the learners' own iterates after the round, without their exploration.
+
+    Args:
+        of: another metric to measure there instead, such as `NashGap()` or a function.
+    """
+
+    follows_iterates = True
+
+    def update(
+        self, state: Profile, game: Game, actions: Profile, rewards: PerPlayer, t: Count
+    ) -> Profile:
+        return actions.astype(state.dtype)
+
+
+class Average(PointMetric):
+    """The error of the mean of all actions played so far.
+
+    Args:
+        of: another metric to measure there instead, such as `NashGap()` or a function.
+    """
+
+    def update(
+        self, state: Profile, game: Game, actions: Profile, rewards: PerPlayer, t: Count
+    ) -> Profile:
+        return state + (actions - state) / t.astype(state.dtype)
