@@ -41,7 +41,7 @@ class Run:
 
     def __init__(self, jobs: Job | Sequence[Job], placement: Placement) -> None:
         self.jobs = [jobs] if isinstance(jobs, Job) else jobs
-        self.job, self._placement, self.pace = self.jobs[0], placement, Pace(placement)
+        self.job, self.placement, self.pace = self.jobs[0], placement, Pace(placement)
         self.failures: dict[int, SimulationError] = {}
         self._pool, cohort = ThreadPoolExecutor(placement.threads), placement.cohort
         with self.job.precision():
@@ -81,33 +81,33 @@ class Run:
 
     def _inputs_of(self, batch: int) -> Any:
         def placed(x: Any) -> Any:
-            return x if isinstance(x, jax.Array) else self._placement.put(x, True)
+            return x if isinstance(x, jax.Array) else self.placement.put(x, True)
 
         inputs = self._inputs[batch]
-        return inputs if self._placement.resident else jax.tree.map(placed, inputs)
+        return inputs if self.placement.resident else jax.tree.map(placed, inputs)
 
     def _parked(self, carry: Carry) -> Carry:
-        return carry if self._placement.resident else self._placement.fetch(carry)
+        return carry if self.placement.resident else self.placement.fetch(carry)
 
     def _fetch(self, part: Callable[[Carry], Any]) -> list[Any]:
-        if not self._placement.resident:
+        if not self.placement.resident:
             return list(map(part, self._carries))
         with self.job.precision():
-            return [self._placement.fetch(part(carry)) for carry in self._carries]
+            return [self.placement.fetch(part(carry)) for carry in self._carries]
 
     def _load(self, carries: list[Carry]) -> None:
         with self.job.precision():
-            self._carries = [self._parked(self._placement.put_carry(each)) for each in carries]
+            self._carries = [self._parked(self.placement.put_carry(each)) for each in carries]
 
     def _by_trial(self, by_batch: list[Any]) -> Any:
-        if len(by_batch) == 1 and self._placement.batches.size == self._placement.cohort.trials:
+        if len(by_batch) == 1 and self.placement.batches.size == self.placement.cohort.trials:
             return by_batch[0]
-        trials = self._placement.cohort.trials
+        trials = self.placement.cohort.trials
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:trials], *by_batch)
 
     def _execute(self, segment: Segment) -> Report:
         """Advance every batch. The report holds the stops that were measured."""
-        placement, measured = self._placement, int(np.sum(segment.measured))
+        placement, measured = self.placement, int(np.sum(segment.measured))
         program = programs.advance(placement.layout(int(segment.done)))
         placed = jax.tree.map(lambda x: placement.put(x, False), segment)
 
@@ -136,14 +136,14 @@ class Run:
         self.pace.note(before.done, self.done - before.done, time.perf_counter() - began)
         if self.done == self.job.options.rounds:
             return
-        if self._placement.spans_processes or (began := time.perf_counter()) >= self._next_copy:
+        if self.placement.spans_processes or (began := time.perf_counter()) >= self._next_copy:
             self._sound = self._progress._replace(views=self._fetch(lambda carry: carry.view))
             self._next_copy = began + (time.perf_counter() - began) / _COPYING_SHARE
 
     def _note_failures(self, report: Report) -> None:
         if not report.verdict.failure.any():
             return
-        for index, span in enumerate(self._placement.cohort.spans):
+        for index, span in enumerate(self.placement.cohort.spans):
             verdict = jax.tree.map(lambda x, span=span: x[span], report.verdict)
             if index not in self.failures and (error := first_failure(self.jobs[index], verdict)):
                 self.failures[index] = error
@@ -176,7 +176,7 @@ class Run:
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         """Continue from a `snapshot` of the same jobs, which may now have more rounds."""
-        placement = self._placement
+        placement = self.placement
         carry = from_arrays(placement.carry_shapes, arrays, "carry")
         carry = jax.tree.map(_lengthened, carry, placement.carry_shapes)
         self._load(
@@ -199,7 +199,7 @@ class Run:
                 job, jax.tree.map(lambda x, span=span: x[span], outcome), rounds, self.done
             )
             for index, (job, span) in enumerate(
-                zip(self.jobs, self._placement.cohort.spans, strict=True)
+                zip(self.jobs, self.placement.cohort.spans, strict=True)
             )
         ]
 
