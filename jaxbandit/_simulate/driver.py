@@ -6,10 +6,9 @@ import threading
 from collections.abc import Callable, Iterator
 
 import jax
-import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxbandit._progress import ProgressBar
+from jaxbandit._simulate.agreement import largest
 from jaxbandit._simulate.placement import Placement
 from jaxbandit._simulate.run import Run
 
@@ -68,21 +67,10 @@ def stop_signals() -> Iterator[None]:
 
 def stop_if_asked(placement: Placement | None = None) -> None:
     """Raise if a signal has reached this process, or any other that shares the placement."""
-    number = _request.number if placement is None else largest(placement, _request.number)
+    number = _request.number if placement is None else int(largest(placement, _request.number))
     if number:
         _request.number = max(_request.number, number)
         raise Terminated if number == signal.SIGTERM else KeyboardInterrupt
-
-
-def largest(placement: Placement, number: int) -> int:
-    """Over the placement's processes, all of which must ask."""
-    if not placement.spans_processes:
-        return number
-    sharding = NamedSharding(Mesh(np.array(placement.devices), ("all",)), PartitionSpec("all"))
-    each = jax.make_array_from_callback(
-        (len(placement.devices),), sharding, lambda _: np.array([number], np.int32)
-    )
-    return int(placement.fetch(each).max())
 
 
 def play_to_end(
@@ -93,6 +81,6 @@ def play_to_end(
     with stop_signals(), ProgressBar(rounds, progress) as bar:
         while run.done < rounds:
             run.advance()
-            stop_if_asked(run._placement)
+            stop_if_asked(run.placement)
             bar.show(run.done)
             after_segment()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxbandit._rollout.loops import Segment
+from jaxbandit._simulate.agreement import largest
 from jaxbandit._simulate.placement import Placement
 
 _SEGMENT_SECONDS = 0.3
@@ -33,9 +34,7 @@ class Pace:
 
     def note(self, done: int, played: int, seconds: float) -> None:
         """Learn from a segment that followed round `done`."""
-        if self._placement.spans_processes:  # Clocks differ, and processes must stay in step.
-            self.rounds = max(self.rounds, self._job.options.rounds // 100)
-            return
+        seconds = largest(self._placement, seconds)  # Processes must stay in step.
         aim = _SEGMENT_SECONDS if self._placement.resident else _PARKED_SECONDS
         least = _SECOND_SEGMENT if done == 0 and self._placement.stops > 1 else 1
         self.rounds = max(least, int(played / seconds * aim))
