@@ -17,6 +17,16 @@ def inverse_root(x: Reals) -> Reals:
     return jnp.sqrt(1 / x)
 
 
+def over(x: Reals | float, divisor: Reals) -> Reals:
+    """x / divisor, and 0 where the divisor is 0."""
+    return x / jnp.where(divisor == 0, jnp.inf, divisor)
+
+
+def shrinkage(size: Reals, limit: Reals | float) -> Reals:
+    """min(limit / size, 1). The 1 is exact, whereas c / c is approximate in float32 on a GPU."""
+    return jnp.where(size <= limit, 1, limit / at_least(size, limit))
+
+
 def at_least(x: Reals, floor: Reals | float) -> Reals:
     """`maximum` in one instruction. NaN in x stays NaN."""
     return jnp.where(x < floor, floor, x)

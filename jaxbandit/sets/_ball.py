@@ -16,7 +16,8 @@ from jaxbandit._types import (
     Vector,
     Weight,
 )
-from jaxbandit.sets._base import ActionSet, epsilon, slack_floor
+from jaxbandit._xla.arithmetic import shrinkage
+from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite, slack_floor
 from jaxbandit.sets._curvature import DiagonalPlusRankOne
 
 # More Newton steps than this are asked for only when the prox may lie outside the Dikin ellipsoid.
@@ -40,6 +41,7 @@ class Ball(ActionSet):
     _ranks = {"centre": 1, "radius": 0}
 
     def __post_init__(self) -> None:
+        refuse_infinite("radius", self.radius)
         self._set(
             centre=real_array("centre", self.centre, [1, 2], "(dim,) or (players, dim)"),
             radius=real_array("radius", self.radius, [0, 1], "a number or (players,)", "positive"),
@@ -62,14 +64,15 @@ class Ball(ActionSet):
         return self.centre, self.radius
 
     def contains(self, x: Points, strictly: bool = False) -> Flags:
-        squared = ((x - self.centre) ** 2).sum(axis=-1)
-        return squared < self.radius**2 if strictly else squared <= self.radius**2
+        x = aligned(aligned(x, self.centre), self.radius[..., None])
+        squared = ((x - aligned(self.centre, x)) ** 2).sum(axis=-1)
+        limit = aligned(self.radius, squared) ** 2
+        return squared < limit if strictly else squared <= limit
 
     def _within(self, x: Vector, radius: OneOrEach) -> Vector:
         distance = jnp.linalg.norm(x - self.centre)
-        return jnp.where(
-            distance <= radius, x, self.centre + (x - self.centre) * (radius / distance)
-        )
+        nearest = self.centre + (x - self.centre) * shrinkage(distance, radius)
+        return jnp.where(distance <= radius, x, nearest)
 
     def project(self, x: Vector) -> Vector:
         return self._within(x, self.radius)

@@ -1,6 +1,7 @@
 """What every action set offers to learners."""
 
 import abc
+import contextlib
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
@@ -8,17 +9,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxbandit._arrays import namespace
+from jaxbandit._arrays import is_traced, namespace
 from jaxbandit._pytree import Module, replace
 from jaxbandit._types import (
     Count,
     Direction,
     Flags,
     Points,
+    Reals,
     Scalar,
     Vector,
     Weight,
 )
+from jaxbandit._xla.arithmetic import over
 from jaxbandit._xla.layout import stored
 from jaxbandit.sets._curvature import Curvature
 
@@ -30,6 +33,24 @@ def epsilon(x: Vector) -> float:
 def slack_floor(x: Vector) -> float:
     """The least relative slack on a slanted or curved face: a third of its digits survive."""
     return epsilon(x) ** (2 / 3)
+
+
+def refuse_infinite(name: str, given: Any, other_way: str = "") -> None:
+    """An infinite bound is an attempt to leave a side open, so say what to do instead."""
+    infinite = False
+    with contextlib.suppress(TypeError, ValueError):  # `real_array` explains what is not a number.
+        infinite = not is_traced(given) and np.isinf(np.asarray(given, float)).any()
+    if infinite:
+        raise ValueError(
+            f"{name} must be finite, since learners explore in proportion to the set's size. "
+            f"Use a value that no sensible action reaches, say ten times the largest{other_way}."
+        )
+
+
+def aligned(parameter: Reals, like: Reals) -> Reals:
+    """With axes of length 1 in front, since users may forbid implicit rank promotion."""
+    missing = np.ndim(like) - np.ndim(parameter)
+    return namespace(parameter).reshape(parameter, (1,) * missing + np.shape(parameter))
 
 
 class ActionSet(Module, abc.ABC):
@@ -107,7 +128,7 @@ class ActionSet(Module, abc.ABC):
         """A z and A⁻ᵀ z, for a unit vector z."""
         offset, dual = self.curvature(x, weight).sample(direction)
         # Their product is 1, which for a scalar player saves two passes over memory.
-        return offset, 1 / offset if self.dim == 1 else dual
+        return offset, over(1.0, offset) if self.dim == 1 else dual
 
     def newton_step(
         self, x: Vector, weight: Weight, pull: Vector, shift: Vector | None = None

@@ -7,6 +7,7 @@ from jax import lax
 from jaxbandit._arrays import is_traced, namespace, real_array
 from jaxbandit._types import (
     Count,
+    Direction,
     Flags,
     Given,
     Points,
@@ -15,8 +16,8 @@ from jaxbandit._types import (
     Vector,
     Weight,
 )
-from jaxbandit._xla.arithmetic import at_least, at_most
-from jaxbandit.sets._base import ActionSet, epsilon
+from jaxbandit._xla.arithmetic import at_least, at_most, over
+from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite
 from jaxbandit.sets._curvature import Diagonal
 
 
@@ -25,6 +26,7 @@ class Box(ActionSet):
 
     Args:
         lower, upper: numbers (then dim = 1), shape (dim,), or (players, dim) to differ by player.
+            Where they are equal, the coordinate is fixed at that value and has no term in R.
 
     >>> Box(0, [1, 4]).centre
     array([0.5, 2. ])
@@ -37,6 +39,8 @@ class Box(ActionSet):
 
     def __post_init__(self) -> None:
         hint = "a number, (dim,) or (players, dim)"
+        refuse_infinite("lower", self.lower)
+        refuse_infinite("upper", self.upper)
         lower = real_array("lower", self.lower, [0, 1, 2], hint)
         upper = real_array("upper", self.upper, [0, 1, 2], hint)
         try:
@@ -45,8 +49,8 @@ class Box(ActionSet):
             raise ValueError(
                 f"lower has shape {lower.shape} and upper {upper.shape}; they must match."
             ) from None
-        if not is_traced(lower, upper) and (lower >= upper).any():
-            raise ValueError("The box is empty or flat: every lower bound must be below its upper.")
+        if not is_traced(lower, upper) and (lower > upper).any():
+            raise ValueError("The box is empty: no lower bound may be above its upper bound.")
         players = np.broadcast_shapes(lower.shape[:-1], upper.shape[:-1])
 
         def filled(bound: Reals) -> Reals:
@@ -58,36 +62,57 @@ class Box(ActionSet):
     def dim(self) -> int:
         return self.lower.shape[-1]
 
+    def _bounds(self, like: Reals) -> tuple[Reals, Reals]:
+        lower = aligned(aligned(self.lower, self.upper), like)
+        return lower, aligned(self.upper, lower)
+
     @property
     def centre(self) -> Vector:
-        return (self.lower + self.upper) / 2
+        lower, upper = self._bounds(self.lower)
+        return (lower + upper) / 2
 
     @property
     def width(self) -> Vector:
-        return self.upper - self.lower
+        lower, upper = self._bounds(self.lower)
+        return upper - lower
 
     def inscribed_ball(self) -> tuple[Vector, Scalar]:
-        return self.centre, self.width.min() / 2
+        # The ball spans the free coordinates. With none, any radius will do.
+        width, where = self.width, namespace(self).where
+        widest = where(width.max() > 0, width.max(), 1)
+        return self.centre, where(width > 0, width, widest).min() / 2
 
     def contains(self, x: Points, strictly: bool = False) -> Flags:
+        lower, upper = self._bounds(x)
+        x = aligned(x, lower)
+        inside = (lower <= x) & (x <= upper)
         if strictly:
-            return ((self.lower < x) & (x < self.upper)).all(axis=-1)
-        return ((self.lower <= x) & (x <= self.upper)).all(axis=-1)
+            inside = inside & ((lower < x) == (x < upper))
+        return inside.all(axis=-1)
 
     def project(self, x: Vector) -> Vector:
         return at_most(at_least(x, self.lower), self.upper)
 
     def confine(self, x: Vector, deep: bool = False) -> Vector:
         margin = (4 if deep else 1) * epsilon(x) * jnp.maximum(abs(self.lower), abs(self.upper))
+        margin = at_most(margin, self.width / 2)
         return at_most(at_least(x, self.lower + margin), self.upper - margin)
 
+    def tangent(self, direction: Direction) -> Vector:
+        # Not rescaled to unit length, so that estimates stay unbiased in the free coordinates.
+        return jnp.where(self.width > 0, direction, 0)
+
     def barrier_gradient(self, x: Vector) -> Vector:
-        return 1 / (self.upper - x) - 1 / (x - self.lower)
+        free = self.width > 0
+        return 1 / jnp.where(free, self.upper - x, 1) - 1 / jnp.where(free, x - self.lower, 1)
 
     def _slacks(self, x: Vector) -> tuple[Vector, Vector]:
-        """In units of the width, so that their products neither overflow nor underflow."""
-        unit = 1 / self.width
-        return (x - self.lower) * unit, (self.upper - x) * unit
+        """In units of the width, so that their products neither overflow nor underflow.
+
+        A fixed coordinate gets 1 and 1. Its steps are then finite multiples of its width, 0.
+        """
+        unit, fixed = over(1.0, self.width), (self.width == 0).astype(x.dtype)
+        return (x - self.lower) * unit + fixed, (self.upper - x) * unit + fixed
 
     def curvature(self, x: Vector, weight: Weight, shift: Vector | None = None) -> Diagonal:
         below, above = self._slacks(x if shift is None else x + shift)
@@ -105,7 +130,7 @@ class Box(ActionSet):
             step = descent * product / (numerator + abs(descent) * jnp.sqrt(numerator))
             return step, jnp.sum(descent**2 / numerator)
         below, above = self._slacks(x)
-        moved = shift * (1 / self.width)
+        moved = shift * over(1.0, self.width)
         new_below, new_above = below + moved, above - moved
         old_product, product = below * above, new_below * new_above * self.width
         numerator = weight * product**2 + new_below**2 + new_above**2

@@ -15,8 +15,8 @@ from jaxbandit._types import (
     Vector,
     Weight,
 )
-from jaxbandit._xla.arithmetic import at_least, once
-from jaxbandit.sets._base import ActionSet, epsilon, slack_floor
+from jaxbandit._xla.arithmetic import at_least, once, shrinkage
+from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite, slack_floor
 from jaxbandit.sets._curvature import DiagonalPlusRankOne
 from jaxbandit.sets._threshold import threshold
 
@@ -38,6 +38,7 @@ class Budget(ActionSet):
     _ranks = {"budget": 0}
 
     def __post_init__(self) -> None:
+        refuse_infinite("budget", self.budget)
         budget = real_array("budget", self.budget, [0, 1], "a number or (players,)", "positive")
         self._set(budget=budget, dim=whole_number("dim", self.dim))
 
@@ -54,9 +55,11 @@ class Budget(ActionSet):
         return self.centre, self.budget / (self.dim * (self.dim + 1))
 
     def contains(self, x: Points, strictly: bool = False) -> Flags:
+        x = aligned(x, self.budget[..., None])
+        total = x.sum(axis=-1)
         if strictly:
-            return (x.min(axis=-1) > 0) & (x.sum(axis=-1) < self.budget)
-        return (x >= 0).all(axis=-1) & (x.sum(axis=-1) <= self.budget)
+            return (x.min(axis=-1) > 0) & (total < aligned(self.budget, total))
+        return (x >= 0).all(axis=-1) & (total <= aligned(self.budget, total))
 
     def project(self, x: Vector) -> Vector:
         x = once(x)  # Two roundings of a far point could differ by more than the budget.
@@ -69,7 +72,7 @@ class Budget(ActionSet):
         rounding = 2 * math.sqrt(self.dim + 1) * epsilon(x)
         ceiling = self.budget * (1 - (max(slack_floor(x), 2 * rounding) if deep else rounding))
         x = at_least(x, self.budget * (epsilon(x) / self.dim))
-        return x * (ceiling / at_least(x.sum(), ceiling))
+        return x * shrinkage(x.sum(), ceiling)
 
     def barrier_gradient(self, x: Vector) -> Vector:
         return 1 / (self.budget - x.sum()) - 1 / x

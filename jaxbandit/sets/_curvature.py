@@ -2,16 +2,14 @@
 
 from typing import NamedTuple, Protocol
 
-import jax
 import jax.numpy as jnp
 
 from jaxbandit._types import (
     Direction,
-    Matrix,
     Scalar,
     Vector,
 )
-from jaxbandit._xla.arithmetic import inverse_root, once
+from jaxbandit._xla.arithmetic import inverse_root, once, over
 
 
 class Curvature(Protocol):
@@ -27,14 +25,17 @@ class Curvature(Protocol):
 
 
 class Diagonal(NamedTuple):
-    """H = diag(numerator / root_denominator²), a fraction so that divisions can be shared."""
+    """H = diag(numerator / root_denominator²), a fraction so that divisions can be shared.
+
+    A coordinate whose denominator is 0 cannot move, and is 0 in every result.
+    """
 
     numerator: Vector  # (dim,)
     root_denominator: Vector  # (dim,)
 
     def sample(self, direction: Direction) -> tuple[Vector, Vector]:
         scale = self.root_denominator * inverse_root(self.numerator)
-        return direction * scale, direction / scale
+        return direction * scale, over(direction, scale)
 
     def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
         solution = vector * self.root_denominator**2 / self.numerator
@@ -82,19 +83,6 @@ class DiagonalOnPlane(NamedTuple):
         mean = jnp.sum(self.inverse_diagonal * vector) / jnp.sum(self.inverse_diagonal)
         solution = self.inverse_diagonal * (vector - mean)
         return solution, jnp.sum(solution * (vector - mean))
-
-
-class Triangular(NamedTuple):
-    """H = upperᵀ upper."""
-
-    upper: Matrix  # (dim, dim)
-
-    def sample(self, direction: Direction) -> tuple[Vector, Vector]:
-        return jax.scipy.linalg.solve_triangular(self.upper, direction), self.upper.T @ direction
-
-    def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
-        half = jax.scipy.linalg.solve_triangular(self.upper, vector, trans="T")
-        return jax.scipy.linalg.solve_triangular(self.upper, half), jnp.sum(half * half)
 
 
 def orthogonal_to(normal: Vector, direction: Direction) -> Vector:

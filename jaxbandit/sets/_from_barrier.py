@@ -1,7 +1,7 @@
 """A set defined by the user's own barrier."""
 
-import dataclasses
 from collections.abc import Callable
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -23,15 +23,16 @@ from jaxbandit._types import (
 )
 from jaxbandit._user_functions import fingerprint, spec
 from jaxbandit._xla.tracing import call
-from jaxbandit.sets._base import ActionSet, epsilon
-from jaxbandit.sets._curvature import Triangular
-from jaxbandit.sets._polytope_solvers import analytic_centre
+from jaxbandit.sets._base import epsilon
+from jaxbandit.sets._curvature import Curvature
+from jaxbandit.sets._surveyed import Geometry, Surveyed
+from jaxbandit.sets._triangular import from_hessian
 
 _PATH_GROWTH = 4.0
 _STEPS_PER_STAGE = 8
 
 
-class FromBarrier(ActionSet):
+class FromBarrier(Surveyed):
     """The set on which a self-concordant barrier is finite. Derivatives come from autodiff.
 
     Args:
@@ -46,61 +47,62 @@ class FromBarrier(ActionSet):
 
     barrier: Callable[[JaxVector], Scalar] = static()
     inside: Given[Vector]
-    _centre: Vector = dataclasses.field(init=False, repr=False)
-    _width: Vector = dataclasses.field(init=False, repr=False)
-    _radius: Scalar = dataclasses.field(init=False, repr=False)
     _program: str = static(init=False, repr=False)
 
-    _ranks = {"inside": 1, "_centre": 1, "_width": 1, "_radius": 0}
+    _ranks = {"inside": 1, **Surveyed._ranks}
 
     def __post_init__(self) -> None:
-        inside = real_array("inside", self.inside, [1], "one point, of shape (dim,)")
-        program = fingerprint("barrier", self.barrier, spec(len(inside)), returns=())
-        if not self.contains(inside):
+        self._set(inside=real_array("inside", self.inside, [1], "one point, of shape (dim,)"))
+        self._set(_program=self._fingerprint())
+        with jax.enable_x64(True), jax.core.eval_context():
+            self._keep(self._survey())
+
+    def _fingerprint(self) -> str:
+        return fingerprint("barrier", self.barrier, spec(self.inside.shape[-1]), returns=())
+
+    def _retraced(self) -> Self:
+        if self._fingerprint() == self._program:
+            return self
+        if is_traced(self):
+            raise ValueError(
+                "barrier has changed since this FromBarrier was built, perhaps through a global "
+                "variable. Build the set again, outside jit and vmap."
+            )
+        # The set itself has changed. Players who share a barrier differ only in `inside`.
+        fresh = type(self)(self.barrier, self.inside.reshape(-1, self.dim)[0])
+        return jax.tree.map(lambda x: np.broadcast_to(x, self.inside.shape[:-1] + x.shape), fresh)
+
+    def _survey(self) -> Geometry:
+        if not self.contains(self.inside):
             raise ValueError("barrier is not finite at `inside`; give a point strictly in the set.")
-        with jax.enable_x64(True):
-            both = jax.jit(lambda x: (jax.grad(self._barrier)(x), jax.hessian(self._barrier)(x)))
-            centre = analytic_centre(lambda x: jax.device_get(both(x)), np.asarray(inside))
-            variances, axes = np.linalg.eigh(np.linalg.inv(both(centre)[1]))
-        tips = 0.999 * (axes * np.sqrt(variances)).T
+        # JAX ties this program to the lambda, so it is freed on return.
+        both = jax.jit(lambda x: (jax.grad(self._barrier)(x), jax.hessian(self._barrier)(x)))
+        centre, factor = _analytic_centre(lambda x: jax.device_get(both(x)), np.array(self.inside))
+        tips = 0.999 * np.linalg.svd(factor)[2] @ factor.T
         if not self.contains(centre + np.concatenate([tips, -tips])).all():
             raise ValueError(
                 "barrier is not self-concordant: its Dikin ellipsoid leaves the set. "
                 "Give every −log term a coefficient of at least 1."
             )
         # The Dikin ellipsoid at the centre stands in for the set's width.
-        width = 2 * np.sqrt(axes**2 @ variances)
-        radius = np.sqrt(variances[:1]).reshape(())
-        self._set(inside=inside, _centre=centre, _width=width, _radius=radius, _program=program)
-
-    @property
-    def dim(self) -> int:
-        return self.inside.shape[-1]
-
-    @property
-    def centre(self) -> Vector:
-        return self._centre
-
-    @property
-    def width(self) -> Vector:
-        return self._width
-
-    def inscribed_ball(self) -> tuple[Vector, Scalar]:
-        return self._centre, self._radius
+        radius = np.asarray(1 / np.linalg.norm(np.linalg.inv(factor), 2))
+        return Geometry(centre, 2 * np.linalg.norm(factor, axis=1), centre, radius)
 
     def _barrier(self, x: Vector) -> Scalar:
         return call(self.barrier, x)
 
     def contains(self, x: Points, strictly: bool = False) -> Flags:
         finite = jnp.vectorize(lambda y: jnp.isfinite(self._barrier(y)), signature="(n)->()")
-        if is_traced(x):
-            return finite(x)
-        with jax.enable_x64(True):
-            return np.asarray(finite(x))
+        with jax.debug_nans(False), jax.debug_infs(False):  # They are how a barrier says no.
+            if is_traced(x):
+                return finite(x)
+            with jax.enable_x64(True):
+                return np.asarray(finite(x))
 
     def project(self, x: Vector) -> Vector:
         # Follow the central path of (weight / 2) ‖y − x‖² + R(y) as far as precision allows.
         settled = self.contains(x) | jnp.isnan(x).any()
+        radius = self._ball_radius
 
         def stage(position: tuple[Vector, Scalar]) -> tuple[Vector, Scalar]:
             y, weight = position
@@ -115,15 +117,15 @@ class FromBarrier(ActionSet):
         def unfinished(position: tuple[Vector, Scalar]) -> Flag:
             # y is about 1 / (weight ‖x − y‖) from the boundary, so a near x needs a longer path.
             y, weight = position
-            return ~settled & (weight * jnp.linalg.norm(x - y) * self._radius < epsilon(x) ** -0.85)
+            return ~settled & (weight * jnp.linalg.norm(x - y) * radius < epsilon(x) ** -0.85)
 
-        reach = self._radius * (self._radius + jnp.linalg.norm(x - self.centre))
+        reach = radius * (radius + jnp.linalg.norm(x - self.centre))
         nearest, _ = lax.while_loop(unfinished, stage, (self.centre, 1 / reach))
         return jnp.where(settled, x, nearest)
 
     def confine(self, x: Vector, deep: bool = False) -> Vector:
         # Autodiff gives only the dense Hessian, whose condition number is 1 / slack².
-        rounding = 16 * epsilon(x) * (1 + jnp.linalg.norm(self.centre) / self._radius)
+        rounding = 16 * epsilon(x) * (1 + jnp.linalg.norm(self.centre) / self._ball_radius)
         margin = rounding + epsilon(x) ** 0.4 if deep else rounding
         arm = x - self.centre
         return jnp.where(self.contains(x + margin * arm), x, x - margin * arm)
@@ -131,6 +133,28 @@ class FromBarrier(ActionSet):
     def barrier_gradient(self, x: Vector) -> Vector:
         return jax.grad(self._barrier)(x)
 
-    def curvature(self, x: Vector, weight: Weight, shift: Vector | None = None) -> Triangular:
+    def curvature(self, x: Vector, weight: Weight, shift: Vector | None = None) -> Curvature:
         hessian = jax.hessian(self._barrier)(x if shift is None else x + shift)
-        return Triangular(jnp.linalg.cholesky(hessian + jnp.diag(weight * jnp.ones_like(x))).T)
+        return from_hessian(hessian + jnp.diag(weight * jnp.ones_like(x)))
+
+
+def _analytic_centre(
+    derivatives: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Minimise a barrier from an interior point. Also returns an A with A Aᵀ = H⁻¹ there."""
+    for _ in range(500):
+        gradient, hessian = derivatives(x)
+        try:
+            factor = np.linalg.inv(np.linalg.cholesky(hessian)).T
+        except np.linalg.LinAlgError:
+            if np.linalg.eigvalsh(hessian)[0] >= -1e-10 * abs(hessian).max():
+                break
+            factor = np.full_like(hessian, np.nan)
+        if not np.isfinite(decrement := np.linalg.norm(gradient @ factor)):
+            raise ValueError("The barrier is not convex, or not finite inside the set.")
+        # Far from 0, the rounding of x alone leaves this much of a decrement.
+        noise = 4 * epsilon(x) * np.sqrt(hessian.diagonal()) @ abs(x)
+        x = x - factor @ (gradient @ factor) / (1 + decrement)
+        if decrement < 1e-8 + min(noise, 0.1):
+            return x, factor
+    raise ValueError("The set is unbounded. Add terms that limit every coordinate on both sides.")

@@ -58,7 +58,8 @@ class Simplex(ActionSet):
 
     def confine(self, x: Vector, deep: bool = False) -> Vector:
         x = jnp.maximum(x, epsilon(x) / self.dim)
-        return x / x.sum()
+        total = x.sum()
+        return x * jnp.where(total == 1, 1, 1 / total)  # Division is approximate on a GPU.
 
     def barrier_gradient(self, x: Vector) -> Vector:
         return -1 / x

@@ -1,0 +1,118 @@
+"""The nearest point of a polytope, by Goldfarb and Idnani's dual active-set method."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+
+from jaxbandit._types import Count, Flag, Integers, Matrix, Reals, Scalar, Vector
+from jaxbandit._xla.arithmetic import over
+from jaxbandit.sets._base import epsilon
+
+_NONE = -1
+
+
+class _Search(NamedTuple):
+    x: Vector  # (dim,)
+    held: Integers  # (dim,), the faces that x is kept on, in no order and padded with _NONE
+    multipliers: Vector  # (dim,), theirs
+    entering: Count  # (), the violated face being added, or _NONE at the end
+    pressure: Scalar  # (), its multiplier
+    steps: Count  # ()
+
+
+class _Span(NamedTuple):
+    """basis = recipes @ normals has orthonormal rows, apart from rows of zeros."""
+
+    basis: Matrix  # (dim, dim)
+    recipes: Matrix  # (dim, dim)
+
+    def split(self, vector: Vector) -> tuple[Vector, Vector]:
+        """`shares` and `rest`, with vector = shares @ normals + rest, orthogonal to the span."""
+        # Unlike units make normals all but parallel. Later passes restore the small entries.
+        along = jnp.zeros_like(vector)
+        for _ in range(3):
+            more = _times(self.basis, vector)
+            vector, along = vector - _times(self.basis.T, more), along + more
+        return _times(self.recipes.T, along), vector
+
+
+def _times(matrix: Matrix, vector: Vector) -> Vector:
+    return (matrix * vector[None, :]).sum(axis=1)
+
+
+def _span(normals: Matrix) -> _Span:
+    def add(span: _Span, entry: tuple[Vector, Vector]) -> tuple[_Span, None]:
+        normal, place = entry
+        shares, rest = span.split(normal)
+        into = place[:, None] * over(1.0, jnp.linalg.norm(rest))
+        basis = span.basis + into * rest[None, :]
+        return _Span(basis, span.recipes + into * (place - shares)[None, :]), None
+
+    empty, places = jnp.zeros_like(normals), jnp.eye(len(normals), dtype=normals.dtype)
+    return lax.scan(add, _Span(empty, empty), (normals, places))[0]
+
+
+def nearest_point(matrix: Matrix, bounds: Vector, width: Vector, point: Vector) -> Vector:
+    """Project onto {matrix @ x ≤ bounds}, whose extents are `width`. NaN if it does not finish."""
+    scales = 1 / jnp.linalg.norm(matrix, axis=1)
+    rows, limits = matrix * scales[:, None], bounds * scales
+    eps, faces = epsilon(point), jnp.arange(len(limits), dtype=jnp.int32)
+    slots = jnp.arange(len(point), dtype=jnp.int32)
+
+    def most_violated(x: Vector, held: Integers) -> Count:
+        # Each face has its own tolerance, so that no other's size or units can hide a violation.
+        excess = _times(rows, x) - limits
+        violated = excess > 8 * eps * _times(abs(rows), abs(x) + width)
+        violated &= (faces[:, None] != held[None, :]).all(axis=1)
+        worst = jnp.argmax(jnp.where(violated, excess, 0)).astype(jnp.int32)
+        return jnp.where(violated.any(), worst, _NONE)
+
+    def improve(search: _Search) -> _Search:
+        used = search.held != _NONE
+        normals, normal = jnp.where(used[:, None], rows[search.held], 0), rows[search.entering]
+        span = _span(normals)
+        relief, direction = span.split(normal)
+
+        def size(vector: Reals) -> Scalar:
+            return jnp.sum(abs(vector) * width)
+
+        noise = 64 * eps * size(abs(normal) + _times(abs(normals.T), abs(relief)))
+        free = (size(direction) > noise) & ~used.all()
+        length = jnp.sum(direction**2)
+        excess = jnp.sum(normal * search.x) - limits[search.entering]
+        to_face = jnp.where(free, over(excess, length), jnp.inf)
+        releasable = relief * _times(abs(normals), width) > noise
+        to_release = jnp.where(releasable, over(search.multipliers, relief), jnp.inf)
+        step = jnp.minimum(to_face, to_release.min())
+        reached = to_face <= step
+        x = search.x - jnp.where(free, step * direction, 0)
+
+        # A long step leaves rounding errors of its own size, so put x back on its faces.
+        for _ in range(2):
+            off = jnp.where(used, _times(normals, x) - limits[search.held], 0)
+            x = x - _times(span.basis.T, _times(span.recipes, off))
+            excess = jnp.sum(normal * x) - limits[search.entering]
+            x = x - jnp.where(reached, over(excess, length), 0) * direction
+
+        changed = slots == jnp.where(reached, used.argmin(), to_release.argmin()).astype(jnp.int32)
+        held = jnp.where(changed, jnp.where(reached, search.entering, _NONE), search.held)
+        pressure = search.pressure + step
+        multipliers = jnp.maximum(search.multipliers - step * relief, 0)
+        return _Search(
+            x,
+            held,
+            jnp.where(changed, jnp.where(reached, pressure, 0), multipliers),
+            jnp.where(reached, most_violated(x, held), search.entering),
+            jnp.where(reached, 0, pressure),
+            search.steps + 1,
+        )
+
+    def unfinished(search: _Search) -> Flag:
+        return (search.entering != _NONE) & (search.steps < 20 * len(limits))
+
+    none, zeros = jnp.full_like(slots, _NONE), jnp.zeros_like(point)
+    start = _Search(point, none, zeros, most_violated(point, none), zeros[0], jnp.int32(0))
+    found = lax.while_loop(unfinished, improve, start)
+    # A root, since a literal NaN would trip `jax.debug_nans` even where it is not chosen.
+    return found.x + jnp.sqrt(-(found.entering != _NONE).astype(point.dtype))
