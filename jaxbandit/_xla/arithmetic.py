@@ -1,6 +1,7 @@
 """Arithmetic written so that XLA compiles it well. None of it changes a value beyond rounding."""
 
 import jax.numpy as jnp
+from jax import lax
 
 from jaxbandit._types import (
     Reals,
@@ -8,7 +9,12 @@ from jaxbandit._types import (
 
 
 def once(x: Reals) -> Reals:
-    """x over a 1 that XLA cannot see through, since it never computes a division twice."""
+    """One copy of x for all its users, where XLA might compute several and round them unalike."""
+    return lax.platform_dependent(x, cpu=_over_hidden_one, default=lax.optimization_barrier)
+
+
+def _over_hidden_one(x: Reals) -> Reals:
+    """On CPU, XLA drops barriers before it fuses, but it never computes a division twice."""
     return x / jnp.where(jnp.isnan(x), 2, jnp.ones_like(x))
 
 

@@ -1,5 +1,6 @@
 """The Euclidean ball."""
 
+import functools
 import math
 
 import jax.numpy as jnp
@@ -16,7 +17,7 @@ from jaxbandit._types import (
     Vector,
     Weight,
 )
-from jaxbandit._xla.arithmetic import shrinkage
+from jaxbandit._xla.arithmetic import at_least
 from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite, slack_floor
 from jaxbandit.sets._curvature import DiagonalPlusRankOne
 
@@ -70,9 +71,11 @@ class Ball(ActionSet):
         return squared < limit if strictly else squared <= limit
 
     def _within(self, x: Vector, radius: OneOrEach) -> Vector:
-        distance = jnp.linalg.norm(x - self.centre)
-        nearest = self.centre + (x - self.centre) * shrinkage(distance, radius)
-        return jnp.where(distance <= radius, x, nearest)
+        squared = jnp.sum((x - self.centre) ** 2)
+        nearest = self.centre + (x - self.centre) * (
+            radius / jnp.sqrt(at_least(squared, radius**2))
+        )
+        return jnp.where(squared <= radius**2, x, nearest)
 
     def project(self, x: Vector) -> Vector:
         return self._within(x, self.radius)
@@ -112,12 +115,11 @@ class Ball(ActionSet):
         steps: Count | int,
         first: Vector | None = None,
     ) -> tuple[Vector, Scalar]:
-        near = super().prox
-        return lax.cond(
-            steps > _MOST_LOCAL_STEPS,
-            lambda: self._far_prox(x, pull, weight, steps),
-            lambda: near(x, pull, weight, steps, first),
-        )
+        near = functools.partial(super().prox, x, pull, weight, steps, first)
+        far = functools.partial(self._far_prox, x, pull, weight, steps)
+        if isinstance(steps, int):
+            return far() if steps > _MOST_LOCAL_STEPS else near()
+        return lax.cond(steps > _MOST_LOCAL_STEPS, far, near)
 
     def _far_prox(
         self, x: Vector, pull: Vector, weight: Weight, steps: Count | int

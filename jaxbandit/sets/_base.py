@@ -2,7 +2,8 @@
 
 import abc
 import contextlib
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +25,8 @@ from jaxbandit._types import (
 from jaxbandit._xla.arithmetic import over
 from jaxbandit._xla.layout import stored
 from jaxbandit.sets._curvature import Curvature
+
+State = TypeVar("State")
 
 
 def epsilon(x: Vector) -> float:
@@ -62,6 +65,8 @@ class ActionSet(Module, abc.ABC):
 
     # The rank of each parameter for one player. One more axis means "by player".
     _ranks: ClassVar[dict[str, int]] = {}
+    # A fixed count of Newton steps up to this is written out, so that a GPU can fuse them.
+    _most_written_out: ClassVar[int] = 6
 
     if TYPE_CHECKING:  # Some sets have these as fields, which a real property would block.
 
@@ -142,16 +147,23 @@ class ActionSet(Module, abc.ABC):
         step = step * (1 / (1 + jnp.sqrt(squared_decrement)))
         return step if shift is None else shift + step, squared_decrement
 
+    def _repeat(self, count: Count | int, step: Callable[[State], State], state: State) -> State:
+        if not isinstance(count, int) or count > self._most_written_out:
+            return lax.fori_loop(0, count, lambda _, state: step(state), state)
+        for _ in range(count):
+            state = step(state)
+        return state
+
     def _newton_steps(
-        self, x: Vector, weight: Weight, pull: Vector, shift: Vector, count: Count
+        self, x: Vector, weight: Weight, pull: Vector, shift: Vector, count: Count | int
     ) -> tuple[Vector, Scalar]:
         """`count` ≥ 1 further steps, and the squared decrement before the last."""
 
-        def step(_: Count, last: tuple[Vector, Scalar]) -> tuple[Vector, Scalar]:
+        def step(last: tuple[Vector, Scalar]) -> tuple[Vector, Scalar]:
             shift, squared = self.newton_step(stored(x), weight, stored(pull), stored(last[0]))
             return stored(shift), squared
 
-        return lax.fori_loop(0, count, step, (shift, jnp.zeros((), shift.dtype)))
+        return self._repeat(count, step, (shift, jnp.zeros((), shift.dtype)))
 
     def prox(
         self,
@@ -165,10 +177,11 @@ class ActionSet(Module, abc.ABC):
 
         Takes `steps` damped Newton steps, at least two. Returns y and a bound on the Newton
         decrement at y: a damped step from decrement λ leaves at most 2λ².
-        A caller that already knows the first step passes it as `first`.
+        A caller that already knows the first step passes it as `first`. With a Python int for
+        `steps`, the program has no loop of unknown count.
         """
         shift = self.newton_step(x, weight, pull)[0] if first is None else first
-        more = namespace(steps).maximum(steps - 1, 1)
+        more = max(steps - 1, 1) if isinstance(steps, int) else jnp.maximum(steps - 1, 1)
         shift, squared_decrement = self._newton_steps(x, weight, pull, stored(shift), more)
         return self.confine(x + shift, deep=True), 2 * squared_decrement
 

@@ -142,12 +142,14 @@ class Box(ActionSet):
         return shift + ratio * product, jnp.sum(ratio**2 * numerator)
 
     def _newton_steps(
-        self, x: Vector, weight: Weight, pull: Vector, shift: Vector, count: Count
+        self, x: Vector, weight: Weight, pull: Vector, shift: Vector, count: Count | int
     ) -> tuple[Vector, Scalar]:
-        def step(_: Count, shift: Vector) -> Vector:
-            # Late rounds skip this loop, so XLA must not hoist its work out in front of it.
-            anchor, shift = lax.optimization_barrier((x, shift))
+        def step(shift: Vector) -> Vector:
+            anchor = x
+            if not isinstance(count, int):
+                # Late rounds skip this loop, so XLA must not hoist its work out in front of it.
+                anchor, shift = lax.optimization_barrier((x, shift))
             return self.newton_step(anchor, weight, pull, shift)[0]
 
         # The last step is cheap enough to gain from fusing with what follows, outside the loop.
-        return self.newton_step(x, weight, pull, lax.fori_loop(1, count, step, shift))
+        return self.newton_step(x, weight, pull, self._repeat(count - 1, step, shift))

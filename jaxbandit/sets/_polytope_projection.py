@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -36,6 +37,10 @@ class _Span(NamedTuple):
             vector, along = vector - _times(self.basis.T, more), along + more
         return _times(self.recipes.T, along), vector
 
+    def reach(self, distances: Vector) -> Vector:
+        """The shortest move with normals @ move = distances."""
+        return _times(self.basis.T, _times(self.recipes, distances))
+
 
 def _times(matrix: Matrix, vector: Vector) -> Vector:
     return (matrix * vector[None, :]).sum(axis=1)
@@ -56,7 +61,29 @@ def _span(normals: Matrix) -> _Span:
 def nearest_point(matrix: Matrix, bounds: Vector, width: Vector, point: Vector) -> Vector:
     """Project onto {matrix @ x ≤ bounds}, whose extents are `width`. NaN if it does not finish."""
     scales = 1 / jnp.linalg.norm(matrix, axis=1)
-    rows, limits = matrix * scales[:, None], bounds * scales
+    return _nearest(matrix * scales[:, None], bounds * scales, width, point)
+
+
+@jax.custom_jvp
+def _nearest(rows: Matrix, limits: Vector, width: Vector, point: Vector) -> Vector:
+    return _search(rows, limits, width, point).x
+
+
+@_nearest.defjvp
+def _nearest_change(inputs: tuple[Reals, ...], changes: tuple[Reals, ...]) -> tuple[Vector, Vector]:
+    """Differentiate x + multipliers @ normals = point and normals @ x = limits."""
+    found = _search(*map(lax.stop_gradient, inputs))
+    span, (rows, limits, _, point) = _span(_held(inputs[0], found.held)), changes
+    normals = _held(rows, found.held)
+    along = span.split(point - _times(normals.T, found.multipliers))[1]
+    return found.x, along + span.reach(_held(limits, found.held) - _times(normals, found.x))
+
+
+def _held(by_face: Reals, held: Integers) -> Reals:
+    return by_face.at[held].get(mode="fill", fill_value=0, wrap_negative_indices=False)
+
+
+def _search(rows: Matrix, limits: Vector, width: Vector, point: Vector) -> _Search:
     eps, faces = epsilon(point), jnp.arange(len(limits), dtype=jnp.int32)
     slots = jnp.arange(len(point), dtype=jnp.int32)
 
@@ -70,7 +97,7 @@ def nearest_point(matrix: Matrix, bounds: Vector, width: Vector, point: Vector) 
 
     def improve(search: _Search) -> _Search:
         used = search.held != _NONE
-        normals, normal = jnp.where(used[:, None], rows[search.held], 0), rows[search.entering]
+        normals, normal = _held(rows, search.held), rows[search.entering]
         span = _span(normals)
         relief, direction = span.split(normal)
 
@@ -90,8 +117,7 @@ def nearest_point(matrix: Matrix, bounds: Vector, width: Vector, point: Vector) 
 
         # A long step leaves rounding errors of its own size, so put x back on its faces.
         for _ in range(2):
-            off = jnp.where(used, _times(normals, x) - limits[search.held], 0)
-            x = x - _times(span.basis.T, _times(span.recipes, off))
+            x = x + span.reach(_held(limits, search.held) - _times(normals, x))
             excess = jnp.sum(normal * x) - limits[search.entering]
             x = x - jnp.where(reached, over(excess, length), 0) * direction
 
@@ -115,4 +141,4 @@ def nearest_point(matrix: Matrix, bounds: Vector, width: Vector, point: Vector) 
     start = _Search(point, none, zeros, most_violated(point, none), zeros[0], jnp.int32(0))
     found = lax.while_loop(unfinished, improve, start)
     # A root, since a literal NaN would trip `jax.debug_nans` even where it is not chosen.
-    return found.x + jnp.sqrt(-(found.entering != _NONE).astype(point.dtype))
+    return found._replace(x=found.x + jnp.sqrt(-(found.entering != _NONE).astype(point.dtype)))

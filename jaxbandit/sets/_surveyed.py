@@ -23,6 +23,7 @@ class Surveyed(ActionSet):
     _ball_radius: Scalar = dataclasses.field(init=False, repr=False)
 
     _ranks = {"_centre": 1, "_width": 1, "_ball_centre": 1, "_ball_radius": 0}
+    _most_written_out = 1  # Each step holds a factorisation, which is slow to compile.
 
     def _keep(self, found: Geometry) -> None:
         self._set(**{f"_{name}": value for name, value in found._asdict().items()})

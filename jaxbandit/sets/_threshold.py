@@ -1,7 +1,8 @@
-"""The threshold behind projections onto simplices, found without sorting."""
+"""The threshold behind projections onto simplices."""
 
 import functools
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -29,8 +30,32 @@ def threshold(x: Vector, total: Scalar | float) -> Scalar:
             leading = [*map(jnp.maximum, leading, with_entry), with_entry[-1]]
         candidates = [(best - total) / count for count, best in enumerate(leading, start=1)]
         return once(functools.reduce(jnp.maximum, candidates))
+    return _long_threshold(x, jnp.asarray(total, x.dtype))
 
-    # Michelot's iteration: the candidate rises until the kept entries stop changing.
+
+@jax.custom_jvp
+def _long_threshold(x: Vector, total: Scalar) -> Scalar:
+    # Sorting is slow on a CPU, and a loop of unknown count makes a GPU wait for the host.
+    return lax.platform_dependent(x, total, cpu=_by_iteration, default=_by_sorting)
+
+
+@_long_threshold.defjvp
+def _threshold_change(
+    inputs: tuple[Vector, Scalar], changes: tuple[Vector, Scalar]
+) -> tuple[Scalar, Scalar]:
+    level = _long_threshold(*inputs)
+    kept = (inputs[0] >= level).astype(level.dtype)
+    return level, (jnp.sum(kept * changes[0]) - changes[1]) / kept.sum()
+
+
+def _by_sorting(x: Vector, total: Scalar) -> Scalar:
+    leading = jnp.cumsum(jnp.sort(x, descending=True, stable=False))
+    return once(jnp.max((leading - total) / jnp.arange(1, len(x) + 1, dtype=x.dtype)))
+
+
+def _by_iteration(x: Vector, total: Scalar) -> Scalar:
+    """Michelot's: the candidate rises until the kept entries stop changing."""
+
     def rise(search: tuple[Scalar, Scalar, Flag]) -> tuple[Scalar, Scalar, Flag]:
         level, kept_before, _ = search
         kept = (x >= level).astype(x.dtype).sum()

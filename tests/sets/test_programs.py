@@ -10,6 +10,7 @@ from jax.extend.backend import get_backend
 
 import jaxbandit as jb
 from jaxbandit._pytree import retraced
+from jaxbandit.sets._threshold import _by_sorting
 from tests import twins
 from tests.compilations import quick_compilation  # noqa: F401
 
@@ -42,6 +43,53 @@ def test_no_operation_promotes_implicitly_or_calls_lapack(kind):
         text = jax.jit(everything).lower(ours, *inputs).as_text()
     assert "lapack" not in text
     assert "triangular_solve" not in text
+
+
+@pytest.mark.parametrize("kind", ["box", "budget", "ball", "simplex"])
+def test_a_short_fixed_prox_is_written_out_and_equals_the_loop(kind):
+    ours = twins.sets()[kind].ours
+    x, z = centre_and_direction(ours)
+
+    def prox(steps):
+        return ours.prox(x, 0.5 * ours.tangent(z), 0.7, steps)[0]
+
+    text = str(jax.make_jaxpr(lambda: prox(3))())
+    assert "while[" not in text
+    assert "scan[" not in text
+    assert text.count("cond[") == text.count("platform_index[")  # Settled when compiling.
+    np.testing.assert_allclose(*jax.jit(lambda steps: (prox(3), prox(steps)))(3), rtol=1e-13)
+
+
+@pytest.mark.parametrize("ours", [jb.sets.Budget(1, 40), jb.sets.Simplex(40)])
+def test_long_projections_have_no_loop_on_a_gpu(ours):
+    text = jax.jit(ours.project).trace(ours.centre).lower(lowering_platforms=("cuda",)).as_text()
+    assert "while" not in text
+    assert "optimization_barrier" in text
+
+
+def test_the_threshold_by_sorting_leaves_the_total():
+    points = np.random.default_rng(0).normal(size=(30, 40)) * np.geomspace(1e-3, 10, 30)[:, None]
+    levels = jax.jit(jax.vmap(_by_sorting, (0, None)))(points, 1.5)
+    np.testing.assert_allclose(np.maximum(points - levels[:, None], 0).sum(axis=1), 1.5)
+
+
+@pytest.mark.parametrize(
+    "ours",
+    [jb.sets.Budget(1, 15), jb.sets.Ball([0, 0], 1), twins.sets()["polytope"].ours],
+    ids=repr,
+)
+def test_derivatives_of_projections_match_differences(ours):
+    rng = np.random.default_rng(0)
+    points = ours.centre + rng.normal(size=(8, ours.dim)) * np.linspace(0, 2, 8)[:, None]
+    changes = jax.tree.map(lambda leaf: 1e-6 * rng.normal(size=leaf.shape), (ours, points))
+
+    @jax.jit
+    @jax.value_and_grad
+    def score(length):
+        moved, starts = jax.tree.map(lambda x, dx: x + length * dx, (ours, points), changes)
+        return jnp.sin(jax.vmap(moved.project)(starts)).sum()
+
+    np.testing.assert_allclose(score(0.0)[1], (score(1.0)[0] - score(-1.0)[0]) / 2, rtol=1e-6)
 
 
 def test_no_unused_branch_divides_0_by_0():
