@@ -10,10 +10,12 @@ _QUIET_SECONDS = 2.0
 class ProgressBar:
     """With `wanted=None`, appears after a while, and only in a terminal or a notebook."""
 
-    def __init__(self, total: int, wanted: bool | None) -> None:
+    def __init__(
+        self, total: int | None, wanted: bool | None, unit: str = "round", title: str = ""
+    ) -> None:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         wait = 0 if wanted else _QUIET_SECONDS if wanted is None and watched else float("inf")
-        self._total, self._wait = total, wait
+        self._total, self._wait, self._unit, self._title = total, wait, unit, title
         self._first: float | None = None
         self._bar: Any = None
 
@@ -24,14 +26,20 @@ class ProgressBar:
         if self._bar is not None:
             self._bar.close()
 
-    def show(self, done: int) -> None:
+    def show(self, done: int, remark: str = "") -> None:
         # The clock starts after the first segment, since compiling has no progress to show.
         self._first = self._first or time.monotonic()
         if self._bar is not None:
+            self._bar.set_postfix_str(remark, refresh=False)
             self._bar.update(done - self._bar.n)
         elif time.monotonic() >= self._first + self._wait:
             from tqdm import tqdm  # Short runs never pay for the import.
 
             self._bar = tqdm(
-                total=self._total, initial=done, unit="round", unit_scale=True, leave=False
+                desc=self._title,
+                total=self._total,
+                initial=done,
+                unit=self._unit,
+                unit_scale=True,
+                leave=False,
             )

@@ -1,14 +1,19 @@
 """Trace a user's function once, to explain the usual slips and to notice when it has changed."""
 
+import contextlib
 import hashlib
+import inspect
+import re
+import traceback
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxbandit._arrays import is_traced
-from jaxbandit._xla.tracing import without_jit
+from jaxbandit._arrays import is_key, is_traced
+from jaxbandit._pytree import digest
+from jaxbandit._xla.tracing import hoisted, without_jit
 
 _NUMPY_ADVICE = (
     "calls NumPy, `math` or `float()` on its input. Use `jax.numpy` instead: "
@@ -22,11 +27,31 @@ _INDEX_ADVICE = (
     "picks items by the values of its input. Use `jnp.where(mask, x, 0)` for `x[mask]`, "
     "and index `jnp.asarray(table)` rather than a list or a NumPy array"
 )
+_PANDAS_ADVICE = (
+    "mixes its input with a pandas object, which JAX cannot use. Convert that first, as in "
+    "`table.cost.to_numpy()`"
+)
 _ASSIGN_ADVICE = "assigns into an array. Use `x = x.at[i].set(value)` instead of `x[i] = value`"
 
 
 def spec(*shape: int) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(shape, np.float64)
+
+
+def required_arguments(function: Any) -> int | None:
+    with contextlib.suppress(TypeError, ValueError):
+        return sum(
+            each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
+            for each in inspect.signature(function).parameters.values()
+        )
+
+
+def examined(
+    name: str, function: Callable[..., Any], *inputs: Any, returns: Any
+) -> tuple[Callable[..., Any], str]:
+    """The function with its `fingerprint`, and with any traced values that it uses as leaves."""
+    program, uses_tracers = _hashed(name, function, inputs, returns)
+    return hoisted(function, *inputs) if uses_tracers else function, program
 
 
 def fingerprint(name: str, function: Callable[..., Any], *inputs: Any, returns: Any) -> str:
@@ -35,6 +60,10 @@ def fingerprint(name: str, function: Callable[..., Any], *inputs: Any, returns: 
     JAX caches compiled code by a function's identity. With this hash in the cache key as well, a
     function whose global variables have changed is compiled again instead of reused.
     """
+    return _hashed(name, function, inputs, returns)[0]
+
+
+def _hashed(name: str, function: Any, inputs: tuple[Any, ...], returns: Any) -> tuple[str, bool]:
     if not callable(function):
         raise TypeError(f"{name} must be a function, but is {function!r:.60}.")
     function = without_jit(function)
@@ -46,7 +75,7 @@ def fingerprint(name: str, function: Callable[..., Any], *inputs: Any, returns: 
             program, output = jax.make_jaxpr(lambda f, *args: f(*args), return_shape=True)(
                 holder, *inputs
             )
-    except (TypeError, ValueError, IndexError) as error:
+    except (TypeError, ValueError, IndexError, KeyError) as error:
         advice = _advice(error) or f"failed on input of shape {shapes}: {error}"
         raise ValueError(f"{name} {advice.rstrip('.')}.") from error
     if not isinstance(output, jax.ShapeDtypeStruct):
@@ -59,18 +88,28 @@ def fingerprint(name: str, function: Callable[..., Any], *inputs: Any, returns: 
             f"{name} must return shape {returns} for input of shape {shapes}, but returned "
             f"{output.shape}. Index or sum over the extra axis, as in `x[:, 0]` or `.sum(axis=-1)`."
         )
-    digest = hashlib.sha256(str(program).encode())
+    hashed = hashlib.sha256(str(program).encode())
     for constant in program.consts:
         if not is_traced(constant):
-            is_key = jax.numpy.issubdtype(constant.dtype, jax.dtypes.prng_key)
-            digest.update(
-                np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes()
-            )
-    return digest.hexdigest()
+            hashed.update(digest(jax.random.key_data(constant) if is_key(constant) else constant))
+    return hashed.hexdigest(), is_traced(program.consts)
+
+
+def _involves_pandas(error: BaseException) -> bool:
+    causes = [each for each in (error, error.__cause__, error.__context__) if each is not None]
+    frames = (frame for each in causes for frame, _ in traceback.walk_tb(each.__traceback__))
+    inside = any(frame.f_globals.get("__name__", "").startswith("pandas.") for frame in frames)
+    return (
+        inside
+        or re.search(r"pandas[\w.]*\.(\w*Index|Series|DataFrame)|'(Series|DataFrame)'", str(error))
+        is not None
+    )
 
 
 def _advice(error: BaseException) -> str | None:
     errors = jax.errors
+    if _involves_pandas(error):
+        return _PANDAS_ADVICE
     if isinstance(error, errors.TracerBoolConversionError):
         return _BRANCH_ADVICE
     if isinstance(error, errors.TracerIntegerConversionError | errors.NonConcreteBooleanIndexError):

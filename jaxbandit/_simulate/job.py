@@ -105,7 +105,9 @@ class Job:
         if _is_flag(self.options.equilibrium) and not self.options.equilibrium:
             return None, "The run was given equilibrium=False."
         try:
-            return equilibrium(self.game).actions.reshape(-1, *self.game.shape), None
+            return equilibrium(self.game, progress=self.options.progress).actions.reshape(
+                -1, *self.game.shape
+            ), None
         except EquilibriumError as error:
             return None, str(error)
 

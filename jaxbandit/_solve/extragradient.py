@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxbandit._random import Purpose, Stream, salts, trial_words
 from jaxbandit._types import (
     Count,
+    Flags,
     Profile,
     Reals,
 )
@@ -36,10 +37,15 @@ def extragradient(field: Field, sets: Product, iterate: Iterate) -> Iterate:
     trial = sets.project(x + step * here)
     there = field(sets.confine(trial))
     moved = length(trial - x)
-    strain = jnp.where(moved > 0, step * length(there - here) / moved, 0)
+    accepted, step_next = judged(step, moved, length(there - here))
+    return Iterate(jnp.where(accepted, sets.project(x + step * there), x), step_next, moved)
+
+
+def judged(step: Reals, moved: Reals, change: Reals) -> tuple[Flags, Reals]:
+    """Whether a step was short enough, given the field's change over its move, and the next one."""
+    strain = jnp.where(moved == 0, 0, step * change / moved)
     factor = jnp.where(jnp.isfinite(strain), jnp.clip(0.7 / strain, 0.1, 1.2), 0.1)
-    x = jnp.where(strain <= 0.9, sets.project(x + step * there), x)
-    return Iterate(x, jnp.where(moved == 0, step, step * factor), moved)
+    return strain <= 0.9, jnp.where(moved == 0, step, step * factor)
 
 
 def fixed_normals(index: Count | int, shape: tuple[int, int]) -> Profile:

@@ -1,6 +1,8 @@
-"""Run users' functions inside a program."""
+"""Run users' functions inside a program, and read the programs that they make."""
 
-from collections.abc import Callable
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -10,6 +12,10 @@ from jaxbandit._arrays import is_traced
 from jaxbandit._xla import fallback
 
 _JITTED: Any = type(jax.jit(abs))
+_LINEAR = frozenset(
+    """add broadcast_in_dim concatenate neg reduce_sum reshape slice split squeeze stack sub
+    transpose unstack""".split()  # noqa: SIM905
+)
 
 
 def call(function: Callable[..., Any], *inputs: Any) -> Any:
@@ -33,3 +39,54 @@ def call(function: Callable[..., Any], *inputs: Any) -> Any:
 def without_jit(function: Any) -> Any:
     """A `jit` of its own would keep the function's first program."""
     return function.__wrapped__ if type(function) is _JITTED else function
+
+
+@dataclasses.dataclass(frozen=True)
+class _Replay:
+    """A traced function of its constants and inputs. Equal programs share a compilation."""
+
+    text: str
+    program: Any = dataclasses.field(compare=False, repr=False)
+
+    def __call__(self, constants: list[Any], *inputs: Any) -> Any:
+        from jax.core import eval_jaxpr
+
+        def typed(values: list[Any], variables: list[Any]) -> list[Any]:
+            pairs = zip(values, variables, strict=True)
+            return [jax.numpy.asarray(value, variable.aval.dtype) for value, variable in pairs]
+
+        leaves = typed(jax.tree.leaves(inputs), self.program.invars)
+        return eval_jaxpr(self.program, typed(constants, self.program.constvars), *leaves)[0]
+
+
+def hoisted(function: Callable[..., Any], *inputs: Any) -> Callable[..., Any]:
+    """The function as a pytree, so that derivatives reach the traced values that it closes over."""
+    traced = jax.make_jaxpr(lambda *given: without_jit(function)(*given))(*inputs)
+    constants = [c if isinstance(c, jax.Array) else np.array(c) for c in traced.consts]
+    return jax.tree_util.Partial(_Replay(str(traced.jaxpr), traced.jaxpr), constants)
+
+
+def is_affine(function: Callable[..., Any], inputs: Sequence[Any], position: int) -> bool:
+    """Whether the function's operations prove it affine in one input, which must be an array."""
+    with fallback.optional(), jax.enable_x64(True):
+        program = jax.make_jaxpr(lambda *given: without_jit(function)(*given))(*inputs).jaxpr
+        return max(_degrees(program, [k == position for k in range(len(program.invars))])) <= 1
+    return False
+
+
+def _degrees(program: Any, of_inputs: Sequence[float]) -> list[float]:
+    """For each output, a bound on its degree as a polynomial."""
+    known = dict(zip(map(id, program.invars), of_inputs, strict=True))
+    for equation in program.eqns:
+        name, given = equation.primitive.name, [known.get(id(x), 0) for x in equation.invars]
+        if name == "jit":
+            inner = equation.params["jaxpr"]
+            found = _degrees(getattr(inner, "jaxpr", inner), given)
+        else:
+            if not any(given) or name in _LINEAR or (name == "div" and not given[1]):
+                degree = max(given, default=0)
+            else:
+                degree = sum(given) if name in ("mul", "dot_general") else math.inf
+            found = [degree] * len(equation.outvars)
+        known.update(zip(map(id, equation.outvars), found, strict=True))
+    return [known.get(id(x), 0) for x in program.outvars]

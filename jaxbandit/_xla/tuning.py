@@ -75,3 +75,10 @@ def _operations(program: Any) -> Iterator[str]:
             inner = [next(branch for branch, names in branches if not names or "cpu" in names)]
         for each in inner:
             yield from _operations(each)
+
+
+def quick_to_compile() -> dict[str, Any]:
+    """Options for a solver's programs, which often take longer to compile than to run."""
+    if jax.default_backend() != "cpu":
+        return {}
+    return dict(Tuning.for_cpu(np.dtype(np.float32), cores_busy=False).options)

@@ -1,5 +1,6 @@
 """Games: the players' action sets and rewards."""
 
+from jaxbandit.games._aggregative import Aggregative
 from jaxbandit.games._base import Game
 from jaxbandit.games._batch import Batch
 from jaxbandit.games._cournot import Cournot
@@ -11,6 +12,7 @@ from jaxbandit.games._pricing import Pricing
 from jaxbandit.games._zero_sum import ZeroSum
 
 __all__ = [
+    "Aggregative",
     "Batch",
     "Cournot",
     "Custom",

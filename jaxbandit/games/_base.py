@@ -51,8 +51,8 @@ class Game(Module, abc.ABC):
     # Whether a player's gain from deviating is affine in the others' actions. Regret then needs
     # only their mean, not their history.
     affine_in_others: ClassVar[bool] = False
-    # Whether rewards need the others only through one sum, so that players can be sharded.
-    splits_by_player: ClassVar[bool] = False
+    # Whether a reward needs the others only through a sum, so that deviations cost O(players).
+    aggregative: ClassVar[bool] = False
 
     @property
     @abc.abstractmethod
@@ -83,6 +83,11 @@ class Game(Module, abc.ABC):
         """L, at least |u_i(x)| for every player and profile, or None if it is not known."""
         return None
 
+    @property
+    def splits_by_player(self) -> bool:
+        """Whether all players face the same sum, so that they can be sharded."""
+        return self.aggregative
+
     def at(self, t: Count) -> "Game":
         """The game played in round t."""
         return self
@@ -105,7 +110,7 @@ class Game(Module, abc.ABC):
         return jax.lax.map(jax.checkpoint(alone), players, batch_size=_PLAYERS_AT_ONCE)
 
     def gradients(self, actions: Profile) -> Profile:
-        """Every v_i, as a profile."""
+        """Every v_i, as a profile. NumPy in gives float64 NumPy out."""
 
         def at(x: Vector) -> Profile:
             return jax.grad(lambda own: self.deviation_rewards(own, x).sum())(x)

@@ -44,7 +44,7 @@ class Cournot(Game):
     capacity: Given[OneOrEach] = leaf(default=1.0)
 
     affine_in_others = True
-    splits_by_player = True
+    aggregative = True
 
     def __post_init__(self) -> None:
         hint = "(players,), one cost a firm (for one instance a trial, use games.Batch)"

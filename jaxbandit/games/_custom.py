@@ -14,7 +14,7 @@ from jaxbandit._types import (
     Profile,
     Scalar,
 )
-from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._user_functions import examined, spec
 from jaxbandit._xla.tracing import call
 from jaxbandit.games._base import CommonInterest, Game, evaluate
 from jaxbandit.sets import ActionSet
@@ -31,17 +31,20 @@ class UserGame(Game):
     _program: str = static(repr=False)
     beta: Scalar | None = None
     reward_bound: Scalar | None = None
+    function: Any = None
 
     @abc.abstractmethod
-    def _fingerprint(self) -> str:
-        """Check the user's function, and hash what it computes."""
+    def _signature(self) -> tuple[str, tuple[Any, ...], tuple[int, ...]]:
+        """What errors call the user's function, its inputs, and the shape that it returns."""
 
     def _retraced(self) -> Self:
-        return replace(self, _program=self._fingerprint())
+        name, inputs, returns = self._signature()
+        function, program = examined(name, self.function, *inputs, returns=returns)
+        return replace(self, function=function, _program=program)
 
     def _declare(self, function: Any, product: Product, beta: Any, reward_bound: Any) -> None:
         self._set(function=function, _product=product, beta=None, reward_bound=None)
-        self._set(_program=self._fingerprint())
+        self._set(**vars(self._retraced()) | {"function": function})
         if beta is not None:
             self._set(beta=real_array("beta", beta, [0], sign="non-negative"))
         if reward_bound is not None:
@@ -68,7 +71,6 @@ class Custom(UserGame):
     (5, 1)
     """
 
-    function: Any = None
     weights: OneOrEach = leaf(default=None, repr=False)
 
     def __init__(
@@ -85,8 +87,8 @@ class Custom(UserGame):
         self._declare(rewards, product, beta, reward_bound)
         self._set(weights=one_or_each("weights", weights, product.players))
 
-    def _fingerprint(self) -> str:
-        return fingerprint("rewards", self.function, spec(*self.shape), returns=self.shape[:1])
+    def _signature(self) -> tuple[str, tuple[Any, ...], tuple[int, ...]]:
+        return "rewards", (spec(*self.shape),), self.shape[:1]
 
     def rewards(self, actions: Profile) -> PerPlayer:
         return evaluate(lambda x: call(self.function, x), actions)
@@ -102,8 +104,6 @@ class Potential(UserGame, CommonInterest):
         reward_bound: a bound on |potential|.
     """
 
-    function: Any = None
-
     def __init__(
         self,
         potential: Callable[[JaxProfile], Scalar],
@@ -115,8 +115,8 @@ class Potential(UserGame, CommonInterest):
     ) -> None:
         self._declare(potential, Product.of(action_set, players), beta, reward_bound)
 
-    def _fingerprint(self) -> str:
-        return fingerprint("potential", self.function, spec(*self.shape), returns=())
+    def _signature(self) -> tuple[str, tuple[Any, ...], tuple[int, ...]]:
+        return "potential", (spec(*self.shape),), ()
 
     def _shared_reward(self, actions: Profile) -> Scalar:
         return call(self.function, actions)

@@ -50,7 +50,7 @@ class Kelly(Game):
     entry: Given[Reals]
     budget: Given[OneOrEach] = leaf(default=1.0)
 
-    splits_by_player = True
+    aggregative = True
 
     def __post_init__(self) -> None:
         gains = real_array("gains", self.gains, [1], "(players,)", "positive")

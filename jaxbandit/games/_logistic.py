@@ -1,7 +1,7 @@
 """Logistic regression as a game, with one player for each feature."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,53 +10,16 @@ import numpy as np
 from jaxbandit._arrays import namespace, positive_number, real_array
 from jaxbandit._pytree import static
 from jaxbandit._types import (
-    Integers,
     Profile,
     Reals,
     Scalar,
-    Vector,
 )
 from jaxbandit.games._base import CommonInterest
+from jaxbandit.games._sparse import Rows, in_blocks
 from jaxbandit.sets import Box
 from jaxbandit.sets._product import Product
 
 _FACTORS_PER_LOG = 16
-
-
-class _Rows(NamedTuple):
-    """Samples times their labels: dense, or sparse and padded to one length."""
-
-    values: Reals  # (rows, features), or (length, rows) if sparse
-    columns: Integers | None  # (length, rows)
-
-    def margins(self, x: Vector) -> Reals:
-        if self.columns is None:
-            return self.values @ x
-
-        def add_entry(margins: Reals, entry: tuple[Reals, ...]) -> tuple[Reals, None]:
-            picked = (
-                jnp.asarray(x)
-                .at[entry[1]]
-                .get(mode="promise_in_bounds", wrap_negative_indices=False)
-            )
-            return margins + entry[0] * picked, None
-
-        # One gather of everything is several times slower on CPU than a loop over entries.
-        entries = self.values, self.columns
-        return jax.lax.scan(add_entry, jnp.zeros(self.values.shape[1], x.dtype), entries)[0]
-
-
-def _sparse_blocks(signed: Any) -> tuple[_Rows, ...]:
-    """Rows of similar length share a block, so padding at most doubles the size."""
-    lengths = np.diff(signed.indptr)
-    size_class = np.ceil(np.log2(np.maximum(lengths, 4)))
-    values, columns = np.append(signed.data, 0.0), np.append(signed.indices, 0).astype(np.int32)
-    blocks = []
-    for rows in (np.flatnonzero(size_class == size) for size in np.unique(size_class)):
-        slots = np.arange(max(lengths[rows].max(), 1))[:, None]
-        entries = np.where(slots < lengths[rows], signed.indptr[rows] + slots, -1)
-        blocks.append(_Rows(values[entries], columns[entries]))
-    return tuple(blocks)
 
 
 @jax.custom_jvp
@@ -91,7 +54,7 @@ class Logistic(CommonInterest):
     features: int = static()
     mu: Scalar
     radius: Scalar
-    _blocks: tuple[_Rows, ...] = dataclasses.field(repr=False)
+    _blocks: tuple[Rows, ...] = dataclasses.field(repr=False)
     _row_sizes: Reals = dataclasses.field(repr=False)  # (rows,), each ‖sample‖₁
 
     def __init__(self, samples: Any, labels: Any, mu: Any = 0.001, radius: Any = None) -> None:
@@ -110,9 +73,9 @@ class Logistic(CommonInterest):
                 f"labels must be −1 or +1, but hold {odd[0]:g}. For 0/1, pass 2 * labels - 1."
             )
         if sparse:
-            blocks = _sparse_blocks(samples.multiply(labels[:, None]).tocsr())
+            blocks, _ = in_blocks(samples.multiply(labels[:, None]).tocsr())
         else:
-            blocks = (_Rows(samples * labels[:, None], None),)
+            blocks = (Rows(samples * labels[:, None], None),)
         self._set(
             rows=rows,
             features=features,
@@ -123,7 +86,7 @@ class Logistic(CommonInterest):
         )
 
     @property
-    def blocks(self) -> tuple[_Rows, ...]:
+    def blocks(self) -> tuple[Rows, ...]:
         """The samples times their labels, in blocks of like rows."""
         return self._blocks
 
@@ -142,5 +105,5 @@ class Logistic(CommonInterest):
 
     def _shared_reward(self, actions: Profile) -> Scalar:
         x = actions[:, 0]
-        loss = sum(_total_loss(block.margins(x)) for block in self._blocks)
+        loss = sum(_total_loss(block.times(x)) for block in self._blocks)
         return -loss / self.rows - self.mu * (x * x).sum()

@@ -19,7 +19,7 @@ from jaxbandit._types import (
     Reals,
     Scalar,
 )
-from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._user_functions import spec
 from jaxbandit._xla.tracing import call
 from jaxbandit.games._base import Game, evaluate
 from jaxbandit.games._batch import draw
@@ -43,7 +43,6 @@ class Online(UserGame):
     (1, 1)
     """
 
-    function: Any = None
     _round: Count | None = None
 
     online = True
@@ -59,8 +58,8 @@ class Online(UserGame):
         self._declare(reward, Product.of(action_set, 1), beta, reward_bound)
         self._set(_round=np.int64(1))
 
-    def _fingerprint(self) -> str:
-        return fingerprint("reward", self.function, spec(self.shape[1]), np.int64(1), returns=())
+    def _signature(self) -> tuple[str, tuple[Any, ...], tuple[int, ...]]:
+        return "reward", (spec(self.shape[1]), np.int64(1)), ()
 
     def at(self, t: Count) -> Self:
         return replace(self, _round=t.astype(int))

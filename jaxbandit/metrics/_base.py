@@ -1,8 +1,6 @@
 """The metric contract, and users' functions as metrics."""
 
 import abc
-import contextlib
-import inspect
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
@@ -11,7 +9,7 @@ import numpy as np
 
 from jaxbandit._pytree import Module
 from jaxbandit._types import Count, PerPlayer, Profile, Reals
-from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._user_functions import fingerprint, required_arguments, spec
 from jaxbandit._xla.tracing import call
 from jaxbandit.games import Game
 
@@ -75,18 +73,10 @@ def as_metric(label: str, given: Any, game: Game, rounds: int) -> Metric:
         raise TypeError(f"{label} lacks its brackets: write {given.__name__}().")
     if isinstance(given, Metric):
         return given.sized(game, rounds)
-    sees_round = _required_arguments(given) == 3
+    sees_round = required_arguments(given) == 3
     inputs = game, spec(*game.shape), *[np.int32(1)] * sees_round
     label = f"{label}, a function of (game, actions) or (game, actions, t),"
     return FunctionMetric(given, fingerprint(label, given, *inputs, returns=None), sees_round)
-
-
-def _required_arguments(function: Any) -> int | None:
-    with contextlib.suppress(TypeError, ValueError):
-        return sum(
-            each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
-            for each in inspect.signature(function).parameters.values()
-        )
 
 
 def relative_error(actions: Profile, equilibrium: Profile) -> Reals:

@@ -16,8 +16,9 @@ from jaxbandit._types import (
     Integers,
     Profile,
     Reals,
+    Vector,
 )
-from jaxbandit.sets._base import ActionSet
+from jaxbandit.sets._base import ActionSet, epsilon
 
 
 def positions_by_label(labels: Iterable[Hashable]) -> list[tuple[int, ...]]:
@@ -171,6 +172,17 @@ class Product(Module):
 
     def confine(self, profile: Profile) -> Profile:
         return self.map(lambda action_set, x: action_set.confine(x), profile)
+
+    def along(self, profile: Profile) -> Profile:
+        """The part of each player's vector that lies along its set."""
+
+        def part(action_set: ActionSet, vector: Vector) -> Vector:
+            if action_set.freedom == action_set.dim:
+                return jnp.where(action_set.width > 0, vector, 0)
+            level = vector - vector.mean()  # Only a simplex has fewer dimensions than coordinates.
+            return jnp.where(abs(level).max() <= 4 * epsilon(vector) * abs(vector).max(), 0, level)
+
+        return self.map(part, profile)
 
     def scatter(self, normal: Profile) -> Profile:
         """Turn standard normal draws into a profile, often inside and often on the boundary."""

@@ -1,0 +1,142 @@
+"""Solve a game without a graph through its total, however many play.
+
+Given the total, each player's problem is its own, and well conditioned. Newton's method then looks
+for the total that the players' answers add up to.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._solve.field import Field
+from jaxbandit._solve.iteration import Stationary, heading_for
+from jaxbandit._types import Count, Profile, Reals, Scalar, Vector
+from jaxbandit._xla.compilation import Program
+from jaxbandit._xla.tuning import quick_to_compile
+from jaxbandit.games import Aggregative
+
+_STEPS_PER_CALL, _MOST_CALLS, _MOST_NEWTON_STEPS = 4, 500, 60
+
+
+class _Climb(NamedTuple):
+    x: Profile
+    gradient: Profile
+    step: Reals  # (players, 1)
+
+
+def _dot(a: Profile, b: Profile) -> Reals:
+    return jnp.sum(a * b, axis=1, keepdims=True)
+
+
+def _climb(game: Aggregative, total: Vector, climb: _Climb, first: Count) -> tuple[_Climb, Scalar]:
+    """Projected ascent with a secant step for each player. Pass 0 only refreshes the gradient."""
+    sets = game.sets
+
+    def advance(index: Count, last: tuple[_Climb, Scalar]) -> tuple[_Climb, Scalar]:
+        (x, gradient, step), fresh = last[0], index == 0
+        ahead = jnp.where(fresh, x, sets.project(x + step * gradient))
+        there = sets.along(game.gradients_given(total, sets.confine(ahead)))
+        move, change = ahead - x, there - gradient
+        fall, squared = -_dot(move, change), _dot(change, change)
+        accepted = fresh | (step * squared <= 1.5 * fall)
+        secant = jnp.where(squared == 0, jnp.inf, jnp.nan_to_num(fall / squared))
+        step = jnp.where(_dot(move, move) > 0, jnp.clip(secant, step / 10, 1000 * step), step)
+        x, gradient = jnp.where(accepted, ahead, x), jnp.where(accepted, there, gradient)
+        return _Climb(x, gradient, step), jnp.linalg.norm(move)
+
+    return jax.lax.fori_loop(first, 1 + _STEPS_PER_CALL, advance, (climb, jnp.zeros(())))
+
+
+class _Unsolved(Exception):
+    """The players' answers to a total were not found."""
+
+
+class _Answers:
+    """The players' answers to a total, each search starting from the last."""
+
+    def __init__(self, field: Field, start: np.ndarray, steps: np.ndarray) -> None:
+        self._field, self._steps, self.x, self.residual = field, steps, start, np.inf
+        self._program = Program(_climb, options=quick_to_compile())
+
+    def excess(self, total: np.ndarray) -> np.ndarray:
+        """By how much the answers overshoot the total."""
+        field, least, stalled = self._field, np.inf, 0
+        climb = _Climb(self.x, np.zeros_like(self.x), self._steps)
+        for call in range(_MOST_CALLS):
+            arguments = field.game, total, climb, min(call, 1)
+            climb, moved = field.effort.run(_STEPS_PER_CALL, self._program, *arguments)
+            residual = float(moved) / field.size(np.asarray(climb.x))
+            least, stalled = (residual, 0) if residual < least / 2 else (least, stalled + 1)
+            if not np.isfinite(climb.gradient).all():
+                break
+            if residual < 1e-15 or (residual < 1e-10 and stalled > 1):
+                self.x, self.residual = np.asarray(climb.x), residual
+                return np.ascontiguousarray(self.x.T).sum(axis=1) - total
+        raise _Unsolved
+
+
+def by_total(field: Field, start: np.ndarray, known: list[Stationary]) -> Stationary | None:
+    """None if this way does not work for the game."""
+    if (first := field.differentiable_near(start)) is None:
+        return None
+    start = np.asarray(first.x)
+    answers = _Answers(field, start, field.natural_steps(start, np.asarray(first.gradient)))
+    try:
+        return _newton(field, answers, known)
+    except (_Unsolved, np.linalg.LinAlgError):
+        return None
+
+
+def _newton(field: Field, answers: _Answers, known: list[Stationary]) -> Stationary | None:
+    total = field.inside(answers.x).sum(axis=0)
+    excess, error = answers.excess(total), np.inf
+    for _ in range(_MOST_NEWTON_STEPS):
+        here = answers.x
+        # Small against the total, yet far above the rounding of a sum over all players.
+        nudge = 1e-7 * (abs(total).max() + abs(here).max() or field.unit)
+        slopes = [(answers.excess(total + nudge * e) - excess) / nudge for e in np.eye(len(total))]
+        direction = np.linalg.solve(np.transpose(slopes), -excess)
+        if direction @ excess <= 0:
+            direction = excess
+        previous = error
+        sensitivity = np.linalg.norm(answers.x - here) / nudge
+        error = float(
+            max(sensitivity * np.linalg.norm(direction), answers.residual * field.size(here))
+        )
+        error = field.effort.residual = error / field.size(here)
+        if np.linalg.norm(direction) < nudge and (error < 1e-13 or error > previous / 2):
+            # Either exact, or as near as the rounding of the gradients allows.
+            return Stationary(here, error, error, "fixed point on the total")
+        if np.linalg.norm(direction) < nudge:
+            total, excess = total + direction, answers.excess(total + direction)
+        else:
+            total, excess = _line_search(answers, total, excess, direction)
+        if np.linalg.norm(direction) < 1e3 * nudge and (
+            point := heading_for(field, answers.x, known)
+        ):
+            return point
+    return None
+
+
+def _line_search(
+    answers: _Answers, total: np.ndarray, excess: np.ndarray, direction: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Go as far as the excess still points this way. Between kinks, Newton's own step does."""
+    near, far, length, first = 0.0, np.inf, 1.0, direction @ excess
+    best = total, excess
+    for _ in range(60):
+        try:
+            tried = total + length * direction, answers.excess(total + length * direction)
+            slope = direction @ tried[1]
+        except _Unsolved:  # Such a total may lie where the reward is not defined.
+            tried, slope = best, -np.inf
+        if abs(slope) <= first / 2:
+            return tried
+        if slope > 0:
+            near, best = length, tried
+        else:
+            far = length
+        length = 2 * length if far == np.inf else (near + far) / 2
+    raise _Unsolved

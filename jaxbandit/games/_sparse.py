@@ -1,0 +1,53 @@
+"""Sparse matrices as padded blocks of rows, which multiply by gathering alone."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._types import Integers, Reals
+
+
+class Rows(NamedTuple):
+    """Some rows of a matrix: dense, or sparse and padded to one length."""
+
+    values: Reals  # (rows, columns), or (length, rows) if sparse
+    columns: Integers | None  # (length, rows)
+
+    def margins(self, x: Reals) -> Reals:
+        return self.times(x)
+
+    def times(self, x: Reals) -> Reals:
+        """The rows times a vector, or times a matrix."""
+        if self.columns is None:
+            return self.values @ x
+
+        def terms(values: Reals, columns: Integers) -> Reals:
+            picked = (
+                jnp.asarray(x)
+                .at[columns]
+                .get(mode="promise_in_bounds", wrap_negative_indices=False)
+            )
+            return values.reshape(values.shape + (1,) * (x.ndim - 1)) * picked
+
+        length, rows = self.values.shape
+        if length > rows:
+            return terms(self.values, self.columns).sum(axis=0)
+        # One gather of everything is several times slower on CPU than a loop over entries.
+        zeros, entries = jnp.zeros((rows, *x.shape[1:]), x.dtype), (self.values, self.columns)
+        return jax.lax.scan(lambda total, entry: (total + terms(*entry), None), zeros, entries)[0]
+
+
+def in_blocks(matrix: Any) -> tuple[tuple[Rows, ...], np.ndarray]:
+    """A CSR matrix's rows, and where each went. Padding at most doubles the size of long rows."""
+    lengths = np.diff(matrix.indptr)
+    size_class = np.ceil(np.log2(np.maximum(lengths, 4)))
+    values, columns = np.append(matrix.data, 0.0), np.append(matrix.indices, 0).astype(np.int32)
+    members = [np.flatnonzero(size_class == size) for size in np.unique(size_class)]
+    blocks = []
+    for rows in members:
+        slots = np.arange(max(lengths[rows].max(), 1))[:, None]
+        entries = np.where(slots < lengths[rows], matrix.indptr[rows] + slots, -1)
+        blocks.append(Rows(values[entries], columns[entries]))
+    return tuple(blocks), np.argsort(np.concatenate(members)).astype(np.int32)
