@@ -68,7 +68,7 @@ class Agent:
             raise TypeError(f"learner must be like learners.Adaptive(), but is {learner!r:.60}.")
         if not isinstance(action_set, ActionSet) or action_set.by_player():
             raise TypeError(f"action_set must be one player's set, but is {action_set!r:.60}.")
-        start = checked_start(Product.of(action_set, 1), start)[0]
+        start = checked_start(Product.of(action_set, 1), start, learner)[0]
         least_dim = action_set.freedom
         total_dim = least_dim if total_dim is None else total_dim
         total_dim = whole_number("total_dim", total_dim, least_dim)

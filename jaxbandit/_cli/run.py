@@ -14,7 +14,9 @@ import typer
 from jaxbandit._arrays import whole_number
 from jaxbandit._cli import outputs, report
 from jaxbandit._cli.terminal import reading_notes, whole
+from jaxbandit._config.arrays import resolve
 from jaxbandit._config.description import Description
+from jaxbandit._config.document import Section
 from jaxbandit._config.learners import LEARNERS, named
 from jaxbandit._machine import installed_memory
 from jaxbandit._rollout.options import Options
@@ -52,6 +54,13 @@ class RunOptions:
     dtype: Annotated[
         str | None, typer.Option(metavar="NAME", help="float64 (the default) or float32.")
     ] = None
+    equilibrium: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your own equilibrium: CSV, with a row for each player."),
+    ] = None
+    no_equilibrium: Annotated[
+        bool, typer.Option("--no-equilibrium", help="Do not solve for it, and show no error.")
+    ] = False
     plot: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Where to save the plot. Default: GAME.png.")
     ] = None
@@ -65,7 +74,21 @@ class RunOptions:
     def for_simulate(self) -> dict[str, Any]:
         given = {name: getattr(self, name) for name in ("rounds", "trials", "seed", "dtype")}
         given["noise"] = None if self.noise is None else Uniform(self.noise)
+        if self.equilibrium and self.no_equilibrium:
+            raise ValueError(
+                "--equilibrium and --no-equilibrium contradict each other. Leave one out."
+            )
+        if self.equilibrium:
+            given["equilibrium"] = _read_profile(self.equilibrium)
+        elif self.no_equilibrium:
+            given["equilibrium"] = False
         return {name: value for name, value in given.items() if value is not None}
+
+
+def _read_profile(file: Path) -> Any:
+    if not file.is_file():
+        raise FileNotFoundError(f"There is no file {file}, which --equilibrium names.")
+    return resolve(Section(Path("--equilibrium"), {}), "equilibrium", str(file), ndim=2)
 
 
 def run(describe: Callable[[], tuple[str, Description]], options: RunOptions) -> None:

@@ -70,7 +70,7 @@ def rollout(
             "For several keys, use jax.vmap."
         )
     stops = np.append(options.recorded_rounds(), options.rounds).astype(np.int32)
-    instance = Instance.of(game, start)
+    instance = Instance.of(game, start, learner)
     rules = Rules.of([instance], learner, options)
     words = jax.random.bits(key, (4,), jnp.uint32)
     return Trajectory(*_run(options.rounds, rules, instance, words, stops))

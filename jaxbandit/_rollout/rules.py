@@ -33,10 +33,14 @@ class Instance(NamedTuple):
     reward_bound: Scalar | None
 
     @classmethod
-    def of(cls, game: Game, start: Any) -> Self:
+    def of(cls, game: Game, start: Any, learner: Any = None) -> Self:
         game = retraced(game)
         return cls(
-            game, checked_start(game.sets, start), game.beta, game.weights, game.reward_bound
+            game,
+            checked_start(game.sets, start, learner),
+            game.beta,
+            game.weights,
+            game.reward_bound,
         )
 
 
@@ -122,8 +126,8 @@ class Rules(Module):
         )
 
 
-def checked_start(sets: Product, start: Any) -> Profile:
-    """A profile strictly inside the sets."""
+def checked_start(sets: Product, start: Any, learner: Any) -> Profile:
+    """A profile in the sets: strictly inside, unless the learners can start on the boundary."""
     if start is None:
         return sets.centre
     hint = f"a number, or an array that broadcasts to (players, dim) = {sets.shape}"
@@ -137,12 +141,15 @@ def checked_start(sets: Product, start: Any) -> Profile:
     start = sets.join([group.action_set.tidied(group.take(start)) for group in sets.groups])
     if is_traced(start, sets):
         return start
+    learners = learner if isinstance(learner, Sequence) else [learner]
+    strictly = not all(getattr(each, "starts_on_boundary", False) for each in learners)
     with jax.ensure_compile_time_eval(), lenient(debuggable=False):
-        outside = np.flatnonzero(~sets.contains(start, strictly=True))
+        outside = np.flatnonzero(~sets.contains(start, strictly))
     if outside.size:
         raise ValueError(
-            f"start is outside player {outside[0]}'s action set, or on its boundary: "
-            f"{start[outside[0]]}. Choose a point strictly inside, or None for the centre."
+            f"start is outside player {outside[0]}'s action set"
+            f"{', or on its boundary' * strictly}: {start[outside[0]]}. "
+            f"Choose a point {'strictly ' * strictly}inside, or None for the centre."
         )
     return start
 

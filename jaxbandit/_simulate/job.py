@@ -52,10 +52,12 @@ class Job:
             raise ValueError(
                 f"trials is {trials}, but the batch has {usual} games. Leave trials out."
             )
-        instances = [Instance.of(each, None if starts[1:] else starts[0]) for each in games]
+        instances = [
+            Instance.of(each, None if starts[1:] else starts[0], learner) for each in games
+        ]
         if starts[1:]:
             instances = [
-                instance._replace(start=checked_start(instance.game.sets, start))
+                instance._replace(start=checked_start(instance.game.sets, start, learner))
                 for instance, start in zip(itertools.cycle(instances), starts)
             ]
         if options.dtype == np.float32:
@@ -103,7 +105,7 @@ class Job:
         if self.given_equilibria is not None:
             return self.given_equilibria, None
         if _is_flag(self.options.equilibrium) and not self.options.equilibrium:
-            return None, "The run was given equilibrium=False."
+            return None, "The equilibrium was not asked for (equilibrium=False)."
         try:
             return equilibrium(self.game, progress=self.options.progress).actions.reshape(
                 -1, *self.game.shape
@@ -154,7 +156,7 @@ def _checked_equilibria(given: Any, games: int, shape: tuple[int, int]) -> np.nd
     hint = f"None, False, or an array that broadcasts to (players, dim) = {shape}"
     given = given.actions if isinstance(given, Equilibrium) else given
     points = np.asarray(real_array("equilibrium", given, range(4), hint))
-    if shape[1] == 1 and points.shape in [shape[:1], (games, shape[0])]:
+    if shape[1] == 1 and points.shape in [shape[:1], (1, shape[0]), (games, shape[0])]:
         points = points.reshape(-1, *shape)
     if points.ndim == 3 and games == 1 and (points == points[0]).all():
         points = points[0]  # As in `Result.equilibrium`, which repeats it for each trial.

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from jaxbandit._rollout.options import Options
-from jaxbandit._simulate.driver import play_to_end
+from jaxbandit._simulate.driver import play_to_end, stop_signals
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.placement import Placement
 from jaxbandit._simulate.result import Result
+from jaxbandit._simulate.resume import continued, inherited, with_state
 from jaxbandit._simulate.run import Run
 from jaxbandit.games import Batch, Game
 from jaxbandit.learners import Learner
@@ -19,7 +20,7 @@ def simulate(
     learner: Learner | Sequence[Learner],
     rounds: int = 20_000,
     trials: int | None = None,
-    seed: int = 0,
+    seed: Any = None,
     *,
     start: Any = None,
     noise: Any = None,
@@ -33,6 +34,8 @@ def simulate(
     shard: Literal["trials", "players"] = "trials",
     progress: bool | None = None,
     equilibrium: Any = None,
+    keep_state: bool = False,
+    resume: Result | None = None,
 ) -> Result:
     """Let the players learn, in independent trials.
 
@@ -44,37 +47,52 @@ def simulate(
         learner: one for all players, or a list with one for each.
         rounds: how many to play.
         trials: None means 10, or the size of the batch.
-        seed: with the trial and the round, it fixes all randomness.
-        start: None for the analytic centre; else it is broadcast to (players, dim).
+        seed: with the trial and the round, it fixes all randomness. A whole number or a JAX key;
+            None means 0.
+        start: None for the analytic centre; else it is broadcast to (players, dim), or to
+            (trials, players, dim) if it has three axes.
         noise: such as `feedback.Uniform(0.1)`.
         delay: such as `feedback.Delay(5)`.
         update_probability: the chance that a player updates in a round; a number or (players,).
             In other rounds it still plays, and ignores what arrives.
         record: the rounds to record; None for about 200, log-spaced, the last included.
         keep_actions: keep the actions of the recorded rounds, in `Result.played`.
-        metrics: names for `metrics.Regret()`, `metrics.NashGap()` or functions of (game, actions).
+        metrics: names for the classes of `metrics`, or for functions of (game, actions).
             None records "regret" in online problems and nothing in games.
         dtype: "float64" or "float32".
         devices: None for all of `jax.devices()`.
-        shard: what to split over several devices. "players" is for Cournot and Kelly.
+        shard: what to split over several devices. "players" needs a game in which all face one sum.
         progress: None shows a bar for long runs in terminals and notebooks.
         equilibrium: the point that the error is measured from. None solves for it, False leaves
             the error out, and an array is your own: (players, dim), or one for each game.
+        keep_state: keep the learners' states in the result, so that it can be resumed.
+        resume: such a result, to continue until `rounds` in all. Its seed and trials carry over;
+            pass the game, the learner and the other options again.
 
     >>> from jaxbandit import games, learners
     >>> result = simulate(games.Cournot.random(5), learners.Barrier(), rounds=100, trials=2)
     >>> result.actions.shape, result.error.shape
     ((2, 5, 1), (2, 100))
     """
-    job = Job.of(game, learner, Options.among(locals()))
-    with Run(job, Placement(job, devices, shard)) as run:
-        try:
-            play_to_end(run, progress)
-        except KeyboardInterrupt:
-            if not run.done:
-                raise
-            message = (
-                f"Interrupted; the result holds {run.done:,} of {job.options.rounds:,} rounds."
-            )
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return run.result(stopped_early=run.done < job.options.rounds)
+    options = Options.among(inherited(locals()))
+    with stop_signals():
+        job, snapshot = Job.of(game, learner, options), None
+        if resume is not None:
+            job, snapshot = continued(job, resume)
+        with Run(job, Placement(job, devices, shard)) as run:
+            if snapshot is not None:
+                run.restore(snapshot)
+            _play(run, progress)
+            result = run.result(stopped_early=run.done < options.rounds)
+            return with_state(result, run) if keep_state else result
+
+
+def _play(run: Run, progress: bool | None) -> None:
+    try:
+        play_to_end(run, progress)
+    except KeyboardInterrupt:
+        if not run.done:
+            raise
+        if run.done < (rounds := run.job.options.rounds):
+            message = f"Interrupted; the result holds {run.done:,} of {rounds:,} rounds."
+            warnings.warn(message, RuntimeWarning, stacklevel=3)

@@ -26,6 +26,7 @@ class Result:
         decrement: (trials,), the worst Newton decrement that any prox left; 0 without a prox.
         config: the game, learner, seed and other settings, in plain values.
         interrupted: whether Ctrl-C ended the run early.
+        state: with `keep_state=True`, the named arrays from which `resume=` continues.
         error_missing: why `error` is not available, or None if it is.
     """
 
@@ -36,6 +37,7 @@ class Result:
     config: dict[str, Any]
     interrupted: bool = False
     error_missing: str | None = None
+    state: dict[str, np.ndarray] | None = None
     _error: np.ndarray | None = None
     _start_error: np.ndarray | None = None
     _equilibrium: np.ndarray | None = None

@@ -41,8 +41,8 @@ def equilibrium(game: Game | Batch, *, progress: bool | None = None) -> Equilibr
     """The Nash equilibrium, to relative accuracy 1e-8, always in float64.
 
     Uses a closed form where one applies, and otherwise iterates on autodiff gradients, once for
-    each game. Raises `EquilibriumError` rather than return a point that it cannot certify. `jax.grad`
-    works through `actions`, outside `jit` and `vmap`. `progress` is as for `simulate`.
+    each game. Raises `EquilibriumError` rather than return a point that it cannot certify.
+    `jax.grad` works through `actions`, outside `jit` and `vmap`. `progress` is as for `simulate`.
 
     >>> from jaxbandit.games import Cournot
     >>> equilibrium(Cournot(a=4, b=1, costs=[1, 1], capacity=5)).actions

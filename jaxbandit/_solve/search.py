@@ -85,11 +85,12 @@ class _Search:
         pushes = [np.linspace(1, 0.5, dim) if dim > 1 else np.ones(1)]
         if small:
             pushes += [*np.eye(dim)[: _MOST_AXES * (dim > 1)]]
-        pushes += [random.normal(size=(players, dim)) for _ in range(4 if small else 1)]
-        for push, side in itertools.product(pushes, (1, -1)):
+        # Not quite in the corner, nor symmetric, since a boundary or a symmetry can hold a search.
+        depths = [1e-4] * len(pushes) + ([1e-4, 1e-4, 0.05, 0.3] if small else [1e-4])
+        pushes += [random.normal(size=(players, dim)) for _ in depths[len(pushes) :]]
+        for (push, depth), side in itertools.product(zip(pushes, depths, strict=True), (1, -1)):
             corner = field.inside(field.centre + side * 4 * field.width * push)
-            # Not quite there, and not symmetric, since a boundary or a symmetry can hold a search.
-            yield corner + random.uniform(1e-4, 2e-4, (players, 1)) * (field.centre - corner)
+            yield corner + depth * random.uniform(1, 2, (players, 1)) * (field.centre - corner)
 
     def _try(self, start: np.ndarray) -> None:
         field, known = self._field, self._stationary

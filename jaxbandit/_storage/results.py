@@ -11,6 +11,7 @@ def save(result: Result, path: PathLike) -> None:
     arrays = result.arrays()
     # Numbered, because a metric's name may be anything.
     arrays |= {f"metrics/{index}": x for index, x in enumerate(result.metrics.values())}
+    arrays |= {f"state/{name}": x for name, x in (result.state or {}).items()}
     header = {
         "config": result.config,
         "metrics": list(result.metrics),
@@ -27,6 +28,8 @@ def load(path: PathLike) -> Result:
         arrays,
         metrics={name: arrays[f"metrics/{index}"] for index, name in enumerate(header["metrics"])},
         config={"versions": header["versions"], **header["config"]},
+        state={n.removeprefix("state/"): x for n, x in arrays.items() if n.startswith("state/")}
+        or None,
         interrupted=header["interrupted"],
         error_missing=header["error_missing"],
     )

@@ -81,6 +81,8 @@ class Learner(Module, abc.ABC):
     # "two_rewards": `act` returns two actions, (2, dim), and `update` gets both rewards.
     # "gradient": `update` gets the exact gradient of the player's reward, (dim,).
     observes: ClassVar[Literal["reward", "two_rewards", "gradient"]] = "reward"
+    # Whether `init` copes with a start on the set's boundary.
+    starts_on_boundary: ClassVar[bool] = False
 
     @abc.abstractmethod
     def init(self, player: Player, start: JaxVector) -> Any:

@@ -18,7 +18,7 @@ from jaxbandit._types import (
     Reals,
     Vector,
 )
-from jaxbandit.sets._base import ActionSet, epsilon
+from jaxbandit.sets._base import ActionSet
 
 
 def positions_by_label(labels: Iterable[Hashable]) -> list[tuple[int, ...]]:
@@ -179,8 +179,9 @@ class Product(Module):
         def part(action_set: ActionSet, vector: Vector) -> Vector:
             if action_set.freedom == action_set.dim:
                 return jnp.where(action_set.width > 0, vector, 0)
-            level = vector - vector.mean()  # Only a simplex has fewer dimensions than coordinates.
-            return jnp.where(abs(level).max() <= 4 * epsilon(vector) * abs(vector).max(), 0, level)
+            # Only a simplex has fewer dimensions than coordinates. Equal entries give exactly 0.
+            vector = vector - vector[0]
+            return vector - vector.mean()
 
         return self.map(part, profile)
 

@@ -123,7 +123,7 @@ HOPELESS = {
     "coordination": (lambda x: x[:, 0] * (2 * x[::-1, 0] - x[:, 0] / 2), "more than one"),
     "pursuit": (lambda x: jnp.array([-1, 1]) * (x[0, 0] - x[1, 0]) ** 2, "not smooth and concave"),
     "kink": (lambda x: -abs(x[:, 0] - 0.3) - 0.1 * x[:, 0], "did not converge"),
-    "stairs": (lambda x: jnp.floor(5 * x[:, 0]), "not smooth and concave"),
+    "stairs": (lambda x: -jnp.floor(5 * abs(x[:, 0] + 0.9)), "more than one"),
     "black box": (outside_jax, "cannot be differentiated"),
 }
 
