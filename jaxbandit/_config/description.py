@@ -4,18 +4,37 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from jaxbandit import feedback, metrics
 from jaxbandit._arrays import suggestion
 from jaxbandit._config import learners
 from jaxbandit._config.arrays import ARRAY, resolve
-from jaxbandit._config.document import FLAG, NUMBER, TABLE, TEXT, WHOLE, Section, list_of
+from jaxbandit._config.document import (
+    ANYTHING,
+    FLAG,
+    NUMBER,
+    TABLE,
+    TEXT,
+    WHOLE,
+    Section,
+    Type,
+    list_of,
+)
 from jaxbandit._config.games import game_maker
-from jaxbandit.learners import Learner
+from jaxbandit._config.grid import following, references
 
 DEFAULTS = {"rounds": 20_000, "seed": 0}
 
 _FORMAT_VERSION = 1
-_METRICS = {"regret": metrics.Regret, "nash_gap": metrics.NashGap}
+_METRICS = {
+    "regret": metrics.Regret(),
+    "nash_gap": metrics.NashGap(),
+    "iterate_error": metrics.Iterate(),
+    "average_error": metrics.Average(),
+    "iterate_gap": metrics.Iterate(metrics.NashGap()),
+    "average_gap": metrics.Average(metrics.NashGap()),
+}
 _NOISES = {"uniform": (feedback.Uniform, "half_width"), "gaussian": (feedback.Gaussian, "std")}
 _WHOLES = list_of("a list of whole numbers", WHOLE)
 _OPTIONS = {
@@ -30,47 +49,100 @@ _OPTIONS = {
     "keep_actions": FLAG,
     "metrics": list_of("a list of names in quotes", TEXT),
     "dtype": TEXT,
+    "equilibrium": FLAG | ARRAY,
 }
-_KEYS = {"format_version": WHOLE, **_OPTIONS, "game": TABLE, "learners": TABLE, "grid": TABLE}
+_ONCE_FOR_ALL = ("trials", "seed")
+_HOW_TO_RUN = {"workers": WHOLE, "extend": FLAG, "slurm": TABLE}
+_TABLES = {"game": TABLE, "learners": TABLE, "grid": TABLE}
+_VALUES = Type("a list of values", lambda x: isinstance(x, list))
 
 
 class Description(NamedTuple):
+    """With a grid, a learner or an option may be a function of the parameters that it names."""
+
     make_game: Callable[..., Any]
     options: Mapping[str, Any] = DEFAULTS
-    learners: Mapping[str, Learner] = {}
+    learners: Mapping[str, Any] = {}
     grid: Mapping[str, list[Any]] = {}
 
     @classmethod
     def read(cls, file: Path) -> Self:
-        top = Section.read(file)
-        version = top.values.get("format_version", _FORMAT_VERSION)
-        if WHOLE.accepts(version) and version > _FORMAT_VERSION:
-            raise top.error("format_version", f"is {version}. Upgrade jaxbandit to read it.")
-        top.check(_KEYS, required=["game"])
+        top = _top(file)
         game, grid, chosen = map(top.child, ("game", "grid", "learners"))
         for section in (game, grid, *map(chosen.child, chosen.values)):
             # A line added at the end of a file lands in its last table.
-            for key in section.values.keys() & {"rounds", "trials", "seed"}:
-                raise section.error(key, "is misplaced. Set it once, above the first [table].")
-        make_game, defaults = game_maker(game, grid)
-        options = {key: _option(top, key) for key in top.values if key in _OPTIONS}
-        options = {**DEFAULTS, **defaults, **options}
-        return cls(make_game, options, learners.from_table(chosen), grid.values)
+            for key in section.values.keys() & {"rounds", *_ONCE_FOR_ALL}:
+                if not (section is grid and key == "rounds" and _VALUES.accepts(grid.values[key])):
+                    raise section.error(key, "is misplaced. Set it once, above the first [table].")
+        for key, values in grid.values.items():
+            grid.check_type(key, _VALUES)
+            if not values:
+                raise grid.error(key, "is empty. List its values, or leave it out.")
+        if grid.values and not chosen.values:
+            chosen = chosen.with_defaults({"adaptive": {}})
+        given = top.only(_OPTIONS)
+        named = {*references(given.values, grid), *references(chosen.values, grid)}
+        open_options = [key for key in _OPTIONS if key not in (*given.values, *_ONCE_FOR_ALL)]
+        others = [*open_options, *learners.open_keys(chosen)]
+        make_game, defaults, taken = game_maker(game, grid, named, [*others, *given.values])
+        offered = grid.values.keys() - taken
+        for key in offered - {*named, *others}:
+            raise grid.error(key, "is also set above the first [table]. Keep one of them.")
+        given = given.with_defaults({key: key for key in open_options if key in offered})
+        options = {key: following(given.only([key]), grid, _option) for key in given.values}
+        found = learners.from_table(chosen, grid, offered)
+        return cls(make_game, {**DEFAULTS, **defaults, **options}, found, grid.values)
 
 
-def _option(top: Section, key: str) -> Any:
-    value = top.values[key]
+class HowToRun(NamedTuple):
+    """A sweep's settings that the command line may override."""
+
+    workers: int | None
+    extend: bool
+    slurm: dict[str, Any]
+
+
+def how_to_run(file: Path) -> HowToRun:
+    top = _top(file)
+    slurm = top.child("slurm")
+    slurm.check(dict.fromkeys(slurm.values, TEXT | NUMBER | FLAG))
+    return HowToRun(top.values.get("workers"), top.values.get("extend", False), dict(slurm.values))
+
+
+def _top(file: Path) -> Section:
+    """The options' types are checked later, since any may name a grid parameter."""
+    top = Section.read(file)
+    version = top.values.get("format_version", _FORMAT_VERSION)
+    if WHOLE.accepts(version) and version > _FORMAT_VERSION:
+        raise top.error("format_version", f"is {version}. Upgrade jaxbandit to read it.")
+    options = dict.fromkeys(_OPTIONS, ANYTHING)
+    top.check({"format_version": WHOLE, **options, **_HOW_TO_RUN, **_TABLES}, required=["game"])
+    return top
+
+
+def _option(top: Section) -> Any:
+    """From a section with one key."""
+    ((key, value),) = top.values.items()
+    top.check_type(key, _OPTIONS[key])
     if key == "noise":
-        return _noise(top.child(key)) if isinstance(value, dict) else feedback.Uniform(value)
+        if isinstance(value, dict):
+            return _noise(top.child(key))
+        return top.build(feedback.Uniform, half_width=value)
     if key == "delay":
         if not isinstance(value, dict):
-            return feedback.Delay(value)
+            return top.build(feedback.Delay, rounds=value)
         top.child(key).check({"rounds": WHOLE | _WHOLES, "random": FLAG}, required=["rounds"])
         return top.child(key).build(feedback.Delay, **value)
     if key == "metrics":
         for name in set(value) - _METRICS.keys():
             raise top.error(key, f"cannot hold {name!r}. {suggestion(name, _METRICS)}")
-        return {name: _METRICS[name]() for name in value}
+        return {name: _METRICS[name] for name in value}
+    if key == "equilibrium":
+        if isinstance(value, bool):
+            return None if value else False
+        point = resolve(top, key, value, ndim=2)
+        # A file of one row holds a vector, as a file of one column does.
+        return point[0] if isinstance(point, np.ndarray) and len(point) == 1 else point
     if _OPTIONS[key] is ARRAY:
         return resolve(top, key, value, ndim=2 if key == "start" else 1)
     return value

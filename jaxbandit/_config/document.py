@@ -98,12 +98,20 @@ class Section:
         rest = {name: value for name, value in self.values.items() if name != key}
         return dataclasses.replace(self, values=rest)
 
+    def only(self, keys: Collection[str]) -> "Section":
+        kept = {name: value for name, value in self.values.items() if name in keys}
+        return dataclasses.replace(self, values=kept)
+
+    def with_defaults(self, defaults: Mapping[str, Any]) -> "Section":
+        return dataclasses.replace(self, values={**defaults, **self.values})
+
     def build(self, make: Callable[..., Any], **arguments: Any) -> Any:
         """`make(**arguments)`, with this table named in its errors."""
         try:
             return make(**arguments)
         except ValueError as error:
-            raise ValueError(f"{self.file}, in {self.prefix.rstrip('.')}: {error}") from error
+            place = f", in {self.prefix.rstrip('.')}" if self.prefix else ""
+            raise ValueError(f"{self.file}{place}: {error}") from error
 
     def path(self, name: str) -> Path:
         return self.file.parent / Path(name).expanduser()

@@ -2,27 +2,55 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
 
 from jaxbandit._config import python_file
 from jaxbandit._config.arrays import ARRAY, resolve
 from jaxbandit._config.catalogue import ARGUMENTS, GAMES, Entry
 from jaxbandit._config.document import ANYTHING, FLAG, NUMBER, TEXT, WHOLE, Section, Type, list_of
+from jaxbandit._sweep import recipe
 
 _TYPES = {int: WHOLE, float: NUMBER, bool: FLAG, str: TEXT}
 
 
-def game_maker(game: Section, grid: Section) -> tuple[Callable[..., Any], Mapping[str, Any]]:
-    """A function of the grid's parameters, and the game's defaults for `simulate`."""
+class GameMaker(NamedTuple):
+    make_game: Callable[..., Any]
+    defaults: Mapping[str, Any]  # For `simulate`.
+    swept: Collection[str]  # The grid's parameters that are the game's.
+
+
+def game_maker(
+    game: Section, grid: Section, named: Collection[str], others: Collection[str]
+) -> GameMaker:
+    """The game has the first claim on the grid's parameters.
+
+    Args:
+        named: the parameters that a learner or an option refers to.
+        others: the names that a learner or an option has.
+    """
     for key in grid.values.keys() & game.values.keys():
         raise grid.error(key, f"is also set as game.{key}. Keep one of them.")
-    for key in (key for key, values in grid.values.items() if values == []):
-        raise grid.error(key, "is empty. List its values, or leave it out.")
     kind = game.values.get("kind")
     if isinstance(kind, str) and python_file.is_reference(kind):
-        return _users(game.without("kind"), grid, kind), {}
-    entry, game = GAMES[game.kind(GAMES)], game.without("kind")
+        file, name = python_file.split(kind)
+        make = python_file.load(game.path(file), name)
+        own = [key for key in recipe.named(make) if key not in ("trials", "seed")]
+        if recipe.takes_any(make):
+            own += [*game.values, *(key for key in grid.values if key not in (*named, "rounds"))]
+        grid = _share_of(grid, own, [*named, *others])
+        return GameMaker(_users(make, game.without("kind"), grid, own), {}, grid.values)
+    entry = GAMES[game.kind(GAMES)]
+    grid = _share_of(grid, [*entry.defaults, *_explicit_keys(entry)], [*named, *others])
+    return GameMaker(_built_in(entry, game.without("kind"), grid), entry.options, grid.values)
+
+
+def _share_of(grid: Section, own: list[str], others: list[str]) -> Section:
+    grid.check(dict.fromkeys([*own, *others], ANYTHING))
+    return grid.only(own)
+
+
+def _built_in(entry: Entry, game: Section, grid: Section) -> Callable[..., Any]:
     generated = {name: _type_of(name) for name in entry.defaults}
     explicit = _explicit_keys(entry)
     _check(game, grid, generated | explicit)
@@ -30,15 +58,15 @@ def game_maker(game: Section, grid: Section) -> tuple[Callable[..., Any], Mappin
     if entry.constructor is None or not (own := [key for key in given if key not in generated]):
         _check(game, grid, generated)
         if "data" not in given:
-            return functools.partial(entry.generator, **game.values), entry.options
-        return _reading_files(entry.generator, game, grid, entry), entry.options
+            return functools.partial(entry.generator, **game.values)
+        return _reading_files(entry.generator, game, grid, entry)
     for key in given:
         if key not in explicit:
             raise (game if key in game.values else grid).error(
                 key, f"is for random instances, and does not go with {own[0]}. Leave one out."
             )
     _require(entry.constructor, game, grid, explicit)
-    return _reading_files(entry.constructor, game, grid, entry), entry.options
+    return _reading_files(entry.constructor, game, grid, entry)
 
 
 def _type_of(name: str) -> Type:
@@ -94,16 +122,12 @@ def _reading_files(
     def make_game(**cell: Any) -> Any:
         return game.build(make, **fixed, **{key: swept[key, repr(x)] for key, x in cell.items()})
 
-    return make_game
+    return recipe.OfParameters(list(grid.values), make_game)
 
 
-def _users(game: Section, grid: Section, reference: str) -> Callable[..., Any]:
-    file, name = python_file.split(reference)
-    make = python_file.load(game.path(file), name)
-    parameters = inspect.signature(make).parameters.values()
-    named = [each.name for each in parameters if each.kind != each.VAR_KEYWORD]
-    keys = {name: ANYTHING for name in named if name not in ("trials", "seed")}
-    takes_any = len(named) < len(parameters)
-    _check(game, grid, dict.fromkeys([*game.values, *grid.values], ANYTHING) if takes_any else keys)
-    _require(make, game, grid, keys)
+def _users(
+    make: Callable[..., Any], game: Section, grid: Section, own: list[str]
+) -> Callable[..., Any]:
+    _check(game, grid, dict.fromkeys(own, ANYTHING))
+    _require(make, game, grid, {key: ANYTHING for key in recipe.named(make) if key in own})
     return functools.partial(make, **game.values)

@@ -1,24 +1,39 @@
 """Learners by name, with their settings from the [learners] table."""
 
 import inspect
+import re
+from collections.abc import Collection
 from typing import Any
 
 from jaxbandit import learners
 from jaxbandit._arrays import suggestion
 from jaxbandit._config.document import FLAG, NUMBER, TABLE, TEXT, WHOLE, Section, Type
+from jaxbandit._config.grid import following
 from jaxbandit.learners import Learner, PowerLaw
 
+
+def _needs_no_code(exported: Any) -> bool:
+    is_learner = isinstance(exported, type) and issubclass(exported, Learner)
+    return (
+        is_learner
+        and not inspect.isabstract(exported)
+        and all(x.default is not x.empty for x in inspect.signature(exported).parameters.values())
+    )
+
+
+def _kebab_case(name: str) -> str:
+    return re.sub(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "-", name).lower()
+
+
 LEARNERS: dict[str, Any] = {
-    "adaptive": learners.Adaptive,
-    "barrier": learners.Barrier,
-    "fkm": learners.FKM,
-    "hazan-levy": learners.HazanLevy,
-    "residual-fkm": learners.ResidualFKM,
-    "two-point": learners.TwoPoint,
+    _kebab_case(name): getattr(learners, name)
+    for name in sorted(learners.__all__, key=_kebab_case)
+    if _needs_no_code(getattr(learners, name))
 }
 
 _SCHEDULE = NUMBER | Type("a table such as { scale = 0.05, exponent = 0.5 }", TABLE.accepts)
 _TYPES = {"step": _SCHEDULE, "radius": _SCHEDULE, "newton_steps": WHOLE}
+_BY_DEFAULT = {bool: FLAG, str: TEXT}
 
 
 def named(name: str) -> Learner:
@@ -27,22 +42,50 @@ def named(name: str) -> Learner:
     return LEARNERS[kind]()
 
 
-def from_table(table: Section) -> dict[str, Learner]:
-    """Each table in it is a learner, whose name also serves as its kind if none is given."""
-    return {name: _learner(table, name) for name in table.values}
+def open_keys(table: Section) -> list[str]:
+    """The arguments that some learner has and does not set, and so would take from the grid."""
+    return [
+        key
+        for name in table.values
+        for key in _keys(_class_of(table, name))
+        if key not in table.values[name]
+    ]
 
 
-def _learner(table: Section, name: str) -> Learner:
+def from_table(table: Section, grid: Section, offered: Collection[str]) -> dict[str, Any]:
+    """Each table in it is a learner, or a function from grid parameters to one.
+
+    Args:
+        offered: the grid's parameters that go to any learner with an argument of that name.
+    """
+    found = {}
+    for name in table.values:
+        make, section = _class_of(table, name), table.child(name)
+        section = section.with_defaults({key: key for key in _keys(make) if key in offered})
+        found[name] = following(section, grid, lambda filled, make=make: _learner(make, filled))
+    return found
+
+
+def _class_of(table: Section, name: str) -> Any:
+    """A learner's name also serves as its kind if none is given."""
     section = table.child(name)
     if name not in LEARNERS and "kind" not in section.values:
         advice = suggestion(name.lower(), LEARNERS)
         raise table.error(name, f"is not a known learner, and has no key 'kind'. {advice}")
-    make = LEARNERS[section.kind(LEARNERS, default=name)]
-    keys = {
-        key: _TYPES.get(key, FLAG if isinstance(parameter.default, bool) else NUMBER)
+    return LEARNERS[section.kind(LEARNERS, default=name)]
+
+
+def _keys(make: Any) -> dict[str, Type]:
+    return {
+        key: _TYPES.get(key) or _BY_DEFAULT.get(type(parameter.default), NUMBER)
         for key, parameter in inspect.signature(make).parameters.items()
     }
-    section.check({"kind": TEXT, **keys})
+
+
+def _learner(make: Any, section: Section) -> Learner:
+    for key in (key for key in _keys(make) if isinstance(section.values.get(key), list)):
+        raise section.error(key, "is a list. To sweep over it, move the line to [grid].")
+    section.check({"kind": TEXT, **_keys(make)})
     arguments = dict(section.without("kind").values)
     for key, value in arguments.items():
         if isinstance(value, dict):

@@ -47,13 +47,28 @@ def load(path: Path, name: str) -> Callable[..., Any]:
         raise ValueError(f"{path} does not define {name!r}. {fix}")
     found = getattr(module, name)
     if isinstance(found, Game | Batch):
-        return lambda: found
+        return _FromFile(path, name, lambda: found)
     if not callable(found):
         raise ValueError(
             f"{name} in {path} must be a game, a Batch or a function that returns one, "
             f"but is {found!r:.60}."
         )
-    return _located(path)(found)
+    return _FromFile(path, name, found)
+
+
+class _FromFile:
+    """A worker that is sent this runs the file for itself."""
+
+    def __init__(self, path: Path, name: str, function: Callable[..., Any]) -> None:
+        self._path, self._source = path, (path.absolute(), name)
+        self.__wrapped__ = function  # Where `inspect.signature` looks.
+
+    def __call__(self, **arguments: Any) -> Any:
+        with _located(self._path):
+            return self.__wrapped__(**arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load, self._source
 
 
 @contextlib.contextmanager

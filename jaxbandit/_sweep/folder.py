@@ -1,139 +1,148 @@
-"""A sweep's folder: its lock, its manifest, and the names of its files."""
+"""A sweep's folder: the names of its files, and how a plan takes it over."""
 
 import contextlib
-import json
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-import filelock
-
-from jaxbandit._storage.archive import FORMAT_VERSION, atomic_file, versions
-from jaxbandit._sweep.identity import differences
+from jaxbandit._storage.archive import read_archive
+from jaxbandit._sweep import extension
+from jaxbandit._sweep.lock import Lock
+from jaxbandit._sweep.manifest import Entry, Manifest
 from jaxbandit._sweep.plan import Plan, Task
+from jaxbandit._sweep.queue import Queue
 from jaxbandit._sweep.table import FORMATS
-
-_MOST_CHANGES_SHOWN = 4
 
 
 class Folder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._manifest = path / "sweep.json"
+    """Files go by the number of their run. A temporary folder only holds checkpoints."""
+
+    def __init__(self, path: Path, temporary: bool = False) -> None:
+        self.path, self.temporary, self.lock = path, temporary, Lock(path)
+        self.manifest, self.queues = path / "sweep.json", path / "queues"
         self._results, self._checkpoints = path / "results", path / "checkpoints"
+        self._states, self._failures = path / "states", path / "failures"
 
     def table(self, table_format: str) -> Path:
         return self.path / f"table.{table_format}"
 
-    def result(self, task: Task) -> Path:
-        return self._results / f"{task.number:04}.npz"
+    def result(self, number: int) -> Path:
+        return self._results / f"{number:04}.npz"
 
-    def part(self, task: Task, first_trial: int) -> Path:
+    def part(self, number: int, first_trial: int) -> Path:
         """A finished batch of trials."""
-        return self._checkpoints / f"{task.number:04}-from-{first_trial}.npz"
+        return self._checkpoints / f"{number:04}-from-{first_trial}.npz"
 
-    def snapshot(self, task: Task) -> Path:
+    def snapshot(self, number: int) -> Path:
         """The batch in progress."""
-        return self._checkpoints / f"{task.number:04}-running.npz"
+        return self._checkpoints / f"{number:04}-running.npz"
 
-    def drop_checkpoints(self, task: Task) -> None:
-        for file in self._checkpoints.glob(f"{task.number:04}-*.npz"):
-            file.unlink()
+    def state(self, number: int, first_trial: int) -> Path:
+        """A batch after its last round, from which more can be played."""
+        return self._states / f"{number:04}-from-{first_trial}.npz"
 
-    @contextlib.contextmanager
-    def claimed(self, plan: Plan) -> Iterator[None]:
-        """Hold the folder for this plan, unless it is in use or belongs to another."""
+    def failure(self, number: int) -> Path:
+        return self._failures / f"{number:04}.txt"
+
+    def open_queues(self) -> list[Queue]:
+        return [Queue(path) for path in self.queues.glob("*")]
+
+    def drop_checkpoints(self, number: int) -> None:
+        for file in self._checkpoints.glob(f"{number:04}-*.npz"):
+            file.unlink(missing_ok=True)
+
+    def is_finished(self, number: int, trials: int, rounds: int) -> bool:
+        """A result from before the run was extended does not count, nor does a damaged one."""
+        return self._result_size(number) == (trials, rounds)
+
+    def played(self, number: int, rounds: int) -> int:
+        """Rounds that are safely stored, summed over trials."""
+        trials, length = self._result_size(number)
+        trials *= length == rounds
+        with contextlib.suppress(OSError, ValueError):
+            while self.part(number, trials).exists():
+                arrays = read_archive(self.part(number, trials), "result", ["decrement"])[1]
+                trials += len(arrays["decrement"])
+        for path in (self.snapshot(number), self.state(number, trials)):
+            with contextlib.suppress(OSError, ValueError, KeyError):
+                header, arrays = read_archive(path, "checkpoint", ["done"])
+                if header["first_trial"] == trials:
+                    return trials * rounds + header["trials"] * int(arrays["done"])
+        return trials * rounds
+
+    def _result_size(self, number: int) -> tuple[int, int]:
+        try:
+            config = read_archive(self.result(number), "result", ())[0]["config"]
+        except (FileNotFoundError, ValueError):
+            return 0, 0
+        return config["trials"], config["rounds"]
+
+    def match(self, plan: Plan, extend: bool) -> dict[Task, Entry]:
+        """Refuse a plan that is not this folder's. Changes no file."""
         if self.path.exists() and not self.path.is_dir():
             raise ValueError(f"{self.path} is a file. Name a folder for the sweep.")
-        with contextlib.ExitStack() as stack:
-            try:
-                self.path.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(filelock.FileLock(self.path / "sweep.lock", timeout=0))
-                self._adopt(plan)
-                yield
-            except filelock.Timeout:
-                raise RuntimeError(
-                    f"Another sweep is running in {self.path}. Wait for it, or use another folder."
-                ) from None
-            except OSError as error:
-                if error.errno is None:
-                    raise
-                raise OSError(
-                    error.errno,
-                    f"Cannot write to {self.path}: {error.strerror}. What was saved is intact; "
-                    "put this right and run the same sweep again to continue.",
-                ) from error
-
-    def _adopt(self, plan: Plan) -> None:
-        manifest = {
-            "kind": "sweep",
-            "format_version": FORMAT_VERSION,
-            "versions": versions(),
-            "grid": plan.grid,
-            "learners": plan.learners,
-            "runs": [task.identity for task in plan.tasks],
-        }
-        if self._manifest.exists():
-            stored = self._read_manifest()
-            self._refuse_changes(stored, plan)
-            # A run that could not be built has stored nothing, so it may be mended.
-            runs = [old or new for old, new in zip(stored["runs"], manifest["runs"], strict=True)]
-            manifest = None if runs == stored["runs"] else stored | {"runs": runs}
-        else:
+        if not self.manifest.exists():
             self._refuse_strangers()
-        if manifest is not None:
-            with atomic_file(self._manifest) as file:
-                file.write(json.dumps(manifest, indent=1).encode() + b"\n")
-        for folder in (self.path, self._results, self._checkpoints):
+            return {}
+        try:
+            return extension.match(Manifest.read(self.manifest), plan, extend)
+        except extension.Changed as error:
+            raise ValueError(f"{self.path} holds a different sweep: {error}") from None
+
+    @contextlib.contextmanager
+    def claimed(self, plan: Plan, extend: bool) -> Iterator[None]:
+        """Hold the folder for this plan, unless it is in use or belongs to another."""
+        if not self.path.is_dir():
+            self.match(plan, extend)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            with self.lock.held():
+                self._adopt(plan, self.match(plan, extend))
+                yield
+        except OSError as error:
+            if error.errno is None:
+                raise
+            raise OSError(
+                error.errno,
+                f"Cannot write to {self.path}: {error.strerror}. What was saved is intact; "
+                "put this right and run the same sweep again to continue.",
+            ) from error
+
+    def _adopt(self, plan: Plan, entries: dict[Task, Entry]) -> None:
+        # The workers of a sweep that was killed stop when their queue goes.
+        for leftover in (self.queues, self._failures):
+            shutil.rmtree(leftover, ignore_errors=True)
+        runs = [self._entry(plan, task, entries.get(task)) for task in plan.tasks]
+        runs = [runs[task.position] for task in sorted(plan.tasks, key=lambda task: task.number)]
+        manifest = Manifest(plan.recipe.grid, plan.recipe.learners, runs)
+        stored = Manifest.read(self.manifest) if entries else None
+        if manifest != stored or list(manifest.grid) != list(stored.grid if stored else ()):
+            manifest.write(self.manifest)
+        for folder in (self.path, self._results, self._checkpoints, self._states):
             folder.mkdir(exist_ok=True)
             for leftover in folder.glob(".*.partial"):  # From a write that was killed.
-                leftover.unlink()
+                leftover.unlink(missing_ok=True)
 
-    def _read_manifest(self) -> dict[str, Any]:
-        try:
-            stored = json.loads(self._manifest.read_bytes())
-            newer = stored["format_version"] > FORMAT_VERSION
-            if not newer:
-                stored |= {"grid": dict(stored["grid"]), "runs": list(stored["runs"])}
-                stored["learners"] = list(stored["learners"])
-        except (ValueError, KeyError, TypeError):
-            raise ValueError(
-                f"{self._manifest} is damaged or is not a sweep's. Use another folder."
-            ) from None
-        if newer:
-            raise ValueError(
-                f"{self._manifest} has format version {stored['format_version']}, and this "
-                f"jaxbandit reads up to {FORMAT_VERSION}. Upgrade jaxbandit to open it."
-            )
-        return stored
-
-    def _refuse_changes(self, stored: dict[str, Any], plan: Plan) -> None:
-        place = ""
-        changes = differences(
-            _outline(stored["grid"], stored["learners"]), _outline(plan.grid, plan.learners)
-        )
-        for task, old in zip(plan.tasks, stored["runs"], strict=False):
-            if changes or old is None:
-                continue
-            place = f"in the cell ({task}), "
-            if task.identity is None:
-                changes = [f"the run can no longer be built ({task.failure})"]
+    def _entry(self, plan: Plan, task: Task, entry: Entry | None) -> Entry:
+        old = entry and entry.identity
+        if entry and old and (old["trials"], old["rounds"]) == (task.trials, task.rounds):
+            return entry
+        if old and old["rounds"] < task.rounds:
+            begun = self.snapshot(task.number).exists() or self.state(task.number, 0).exists()
+            if begun and extension.can_play_on(plan, task):
+                task.earlier_rounds += (old["rounds"],)
             else:
-                changes = differences(old, task.identity)
-        if changes:
-            raise ValueError(
-                f"{self.path} holds a different sweep: {place}"
-                f"{'; '.join(changes[:_MOST_CHANGES_SHOWN])}. Undo the change, or use a new folder."
-            )
+                task.earlier_rounds = ()
+                self.drop_checkpoints(task.number)
+                for file in self._states.glob(f"{task.number:04}-*.npz"):
+                    file.unlink()
+        return Entry(task.parameters, task.learner, task.identity, list(task.earlier_rounds))
 
     def _refuse_strangers(self) -> None:
-        ours = [*self._results.glob("*.npz"), *self._checkpoints.glob("*.npz")]
-        for file in [*ours, *filter(Path.exists, map(self.table, FORMATS))]:
+        inner = self._results, self._checkpoints, self._states
+        ours = [file for folder in inner for file in folder.glob("*.npz")]
+        whole = self.queues, self._failures, *map(self.table, FORMATS)
+        for file in [*ours, *filter(Path.exists, whole)]:
             raise ValueError(
                 f"{file} is in the way, and no sweep.json says what made it. Use a new folder."
             )
-
-
-def _outline(grid: dict[str, Any], learners: list[str]) -> dict[str, Any]:
-    axes = {f"grid.{name}": values for name, values in grid.items()}
-    return {"the list of parameters": list(grid), "the list of learners": learners, **axes}

@@ -6,12 +6,13 @@ that allow for rounding. Stored sweeps depend on these names and formulas.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxbandit._arrays import is_key
 from jaxbandit._pytree import Module, arguments
 from jaxbandit._simulate.job import Job
 from jaxbandit._sweep import probes
@@ -19,7 +20,7 @@ from jaxbandit.games import Game, Logistic
 from jaxbandit.games._custom import UserGame
 from jaxbandit.learners import GradientPlay
 from jaxbandit.learners._schedules import FunctionSchedule
-from jaxbandit.metrics import FunctionMetric
+from jaxbandit.metrics._base import FunctionMetric, Metric
 
 Facts = dict[str, Any]
 
@@ -29,6 +30,16 @@ _DATA_ROUNDING, _FUNCTION_ROUNDING, _PLAY_ROUNDING = 1e-13, 1e-11, 1e-8
 
 def describe(job: Job) -> Facts:
     """All that decides a job's numbers."""
+    return describe_games(job) | describe_play(job)
+
+
+def describe_games(job: Job) -> Facts:
+    instances = job.instances if job.is_batch else job.instances[:1]
+    with jax.enable_x64(True):
+        return _over_trials([dict(_game_facts(each.game)) for each in instances])
+
+
+def describe_play(job: Job) -> Facts:
     rules, first = job.rules, job.instances[0]
     settings = {
         "rounds": job.options.rounds,
@@ -40,28 +51,28 @@ def describe(job: Job) -> Facts:
         "learner": rules.learners[0] if len(rules.learners) == 1 else rules.learners,
         "learner of each player": None if rules.assignment is None else np.array(rules.assignment),
     }
+    facts = {}
     with jax.enable_x64(True):
-        facts = _over_trials([dict(_game_facts(each.game)) for each in job.instances])
         for name, value in settings.items():
             facts.update(_facts(name, value))
         for name, metric in rules.metrics.items():
-            facts[f"metrics.{name}"] = (
-                _checksum(probes.metric(metric, first.game), _FUNCTION_ROUNDING)
-                if isinstance(metric, FunctionMetric)
-                else type(metric).__name__
-            )
+            facts.update(_metric_facts(f"metrics.{name}", metric, first.game))
         if hasattr(rules.noise, "function"):
             values = probes.noise(rules.noise, first.game)
             facts["noise.function"] = _checksum(values, _FUNCTION_ROUNDING)
         if any(_is_users(each) or isinstance(each, GradientPlay) for each in rules.learners):
             facts["learner's first moves"] = _checksum(probes.play(rules, first), _PLAY_ROUNDING)
+    return facts | _as_given(job)
+
+
+def _as_given(job: Job) -> Facts:
+    """Options whose defaults are the library's to work out."""
+    options = job.options
+    given = {"start": options.start, "record": options.record, "equilibrium": job.given_equilibria}
+    facts: Facts = {name: _checksum(value) for name, value in given.items() if value is not None}
+    if isinstance(options.equilibrium, bool | np.bool) and not options.equilibrium:
+        facts["equilibrium"] = False
     return facts
-
-
-def describe_options(options: Mapping[str, Any]) -> Facts:
-    """`start` and `record` as given: their defaults are the library's to work out."""
-    given = {name: options.get(name) for name in ("start", "record")}
-    return {name: _checksum(value) for name, value in given.items() if value is not None}
 
 
 def differences(stored: Facts, present: Facts) -> list[str]:
@@ -90,7 +101,10 @@ def _is_users(value: object) -> bool:
 
 
 def _game_facts(game: Game) -> Iterator[tuple[str, Any]]:
-    yield from _facts("game", game)
+    if isinstance(game, UserGame) and not _is_users(game) and hasattr(game, "graph"):
+        yield "game", type(game).__name__  # Its parameters and graph show in its rewards.
+    else:
+        yield from _facts("game", game)
     yield "game.shape", list(game.shape)
     if isinstance(game, Logistic):
         yield "game.data", _checksum(probes.margins(game))
@@ -104,17 +118,33 @@ def _game_facts(game: Game) -> Iterator[tuple[str, Any]]:
             yield from _facts(f"game.{name}", getattr(game, name))
 
 
+def _metric_facts(name: str, metric: Metric, game: Game) -> Iterator[tuple[str, Any]]:
+    if isinstance(metric, FunctionMetric):
+        yield name, _checksum(probes.metric(metric, game), _FUNCTION_ROUNDING)
+    elif _is_users(metric):
+        yield from _facts(name, metric)
+        values = probes.metric_with_state(metric.against(game.sets.centre), game)
+        yield f"{name}'s values", _checksum(values, _FUNCTION_ROUNDING)
+    else:
+        yield name, type(metric).__name__
+        if (inner := getattr(metric, "of", None)) is not None:
+            yield from _metric_facts(f"{name}.of", inner, game)
+
+
 def _facts(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, FunctionSchedule):
         yield name, _checksum(probes.schedule(value), _FUNCTION_ROUNDING)
     elif isinstance(value, Module):
         yield name, type(value).__name__
         for field, own in arguments(value):
+            own = jax.random.key_data(own) if is_key(own) else own
             is_default = np.isscalar(field.default) and np.array_equal(own, field.default)
             if field.name != "function" and not is_default:
                 yield from _facts(f"{name}.{field.name}", own)
     elif isinstance(value, bool | str | int):
         yield name, value
+    elif is_key(value):
+        yield name, _checksum(jax.random.key_data(value))
     elif isinstance(value, float | np.generic | np.ndarray | jax.Array):
         yield name, _checksum(value) if np.ndim(value) else float(np.nan_to_num(value))
     elif isinstance(value, tuple | list | dict):

@@ -1,25 +1,25 @@
-"""How much memory a job's arrays take, and how many trials fit a budget at once."""
+"""How much of the host's memory a job takes. What fits on a device is for `Run` to work out."""
 
 import inspect
 import math
 import numbers
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit import games
+from jaxbandit._arrays import is_key
 from jaxbandit._machine import cores, installed_memory, readable
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Trial
 from jaxbandit._simulate.job import Job
 from jaxbandit._xla.compilation import Program
 
-# The old and new state, and a checkpoint's two copies of it.
-_STATE_COPIES = 4
+_CHECKPOINT_COPIES = 2  # Of the state: one by batch, and one by trial.
 # Profiles that the equilibrium solver, or one trial's round, holds at once.
 _WORKING_PROFILES = 12
 # The generators' arguments whose product is the count of numbers in an instance.
@@ -32,19 +32,26 @@ _DRAWN = {
 }
 
 
+class Needs(NamedTuple):
+    """In bytes."""
+
+    held: int  # Throughout the job.
+    each: int  # For each trial that is being played.
+    in_play: int  # One trial's state and game, wherever they are.
+
+
 class TooLarge(ValueError):
     def __init__(self, needed: float, budget: float) -> None:
         super().__init__(
             f"It needs about {readable(needed)} of memory, and the budget is {readable(budget)}. "
-            "Use a smaller game or fewer trials, or give it more memory."
+            "Use a smaller game, fewer trials or fewer local workers, or give it more memory."
         )
 
 
 def budget(memory: Any) -> float:
     """Bytes, from a number of them or text such as "4GB". None is half of what there is."""
     if memory is None:
-        on_device = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", math.inf)
-        return min(installed_memory() / 2, on_device)
+        return installed_memory() / 2
     if isinstance(memory, str) and (
         match := re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:([kmgt])(i?)b?|b)\s*", memory.lower())
     ):
@@ -69,8 +76,8 @@ def check_draw(
             raise TooLarge(needed, limit)
 
 
-def estimate(job: Job, trials: int) -> tuple[int, int]:
-    """For `trials` trials like this job's: the bytes held throughout, and for each in play."""
+def estimate(job: Job, trials: int) -> Needs:
+    """For `trials` trials like this job's."""
     instance, profile = job.instances[0], 8 * math.prod(job.game.shape)
     with jax.enable_x64(True):
         state, metrics = map(_bytes, _one_trial.eval_shape(job.rules, instance))
@@ -79,15 +86,16 @@ def estimate(job: Job, trials: int) -> tuple[int, int]:
     working = _WORKING_PROFILES * profile + _bytes(instance)
     # A result is held twice while its parts are joined.
     held = trials * (own + 2 * (profile + records)) + working
-    each = _STATE_COPIES * state + own + records
-    if jax.default_backend() == "cpu":
-        return held + (min(trials, cores()) - 1) * working, each
-    return held, each + working
+    in_play = state + _bytes(instance)
+    if jax.default_backend() != "cpu":  # The host then sees a state only to store it.
+        return Needs(held, _CHECKPOINT_COPIES * state + own + records, in_play)
+    each = (2 + _CHECKPOINT_COPIES) * state + own + records
+    return Needs(held + (min(trials, cores()) - 1) * working, each, in_play)
 
 
-def trials_at_once(job: Job, trials: int, limit: float) -> int:
+def trials_at_once(needs: Needs, trials: int, limit: float) -> int:
     """The size of the most even batches that fit."""
-    held, each = estimate(job, trials)
+    held, each, _ = needs
     if held + each > limit:
         raise TooLarge(held + each, limit)
     most = int(min((limit - held) / each, trials))
@@ -98,11 +106,14 @@ def trials_at_once(job: Job, trials: int, limit: float) -> int:
 def _one_trial(rules: Rules, instance: Instance) -> tuple[Any, Any]:
     carry = Trial(rules, instance, jnp.zeros(4, jnp.uint32)).start()
     return carry, [
-        metric.measure(carry.tallies[name], instance.game, carry.played, jnp.int32(1))
+        metric.value(carry.tallies[name], instance.game, carry.played, jnp.int32(1))
         for name, metric in rules.metrics.items()
     ]
 
 
 def _bytes(tree: Any) -> int:
-    sizes = (math.prod(np.shape(x)) * np.result_type(x).itemsize for x in jax.tree.leaves(tree))
-    return sum(sizes)
+    def size(leaf: Any) -> int:
+        leaf = leaf if is_key(leaf) or isinstance(leaf, jax.ShapeDtypeStruct) else np.asarray(leaf)
+        return math.prod(leaf.shape) * leaf.dtype.itemsize
+
+    return sum(map(size, jax.tree.leaves(tree)))

@@ -1,20 +1,22 @@
 """Check a sweep and size each of its runs, before any of them starts."""
 
 import dataclasses
-import inspect
 import itertools
-import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from jaxbandit._arrays import suggestion, whole_number
+import numpy as np
+
+from jaxbandit._machine import installed_memory
+from jaxbandit._pytree import layout
 from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.job import DEFAULT_TRIALS, Job
-from jaxbandit._sweep import identity, memory
-from jaxbandit._sweep.table import COLUMNS
-from jaxbandit.games import Batch
+from jaxbandit._sweep import hardware, memory
+from jaxbandit._sweep.identity import Facts, differences
+from jaxbandit._sweep.jobs import Jobs
+from jaxbandit._sweep.recipe import Cell, Recipe, make
 
-_SET_BY_SWEEP = ("trials", "seed")
+__all__ = ["Plan", "Task", "make", "reason"]
 
 
 def reason(error: BaseException) -> str:
@@ -24,167 +26,116 @@ def reason(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-@dataclasses.dataclass
+def label(parameters: dict[str, Any], learner: str) -> str:
+    return ", ".join([*(f"{name}={value!r:.40}" for name, value in parameters.items()), learner])
+
+
+@dataclasses.dataclass(eq=False)
 class Task:
     """One learner on one cell of the grid."""
 
-    number: int
-    arguments: dict[str, Any]  # For the function that makes the game.
+    position: int  # In the plan and the table.
+    number: int  # In the folder, where a task that was added later comes after the others.
+    cell: Cell
+    parameters: dict[str, Any]
     learner: str
-    trials: int
-    trials_at_once: int = 0
-    identity: dict[str, Any] | None = None  # None if the job could not be built.
+    trials: int = DEFAULT_TRIALS
+    rounds: int = 0
+    shape: int = 0  # Equal for tasks that differ only in numbers, and so share a compilation.
+    needs: memory.Needs = memory.Needs(0, 0, 0)
+    identity: Facts | None = None  # None if the job could not be built.
+    earlier_rounds: tuple[int, ...] = ()  # Where the task ended before it was extended.
     failure: str | None = None
 
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """The arguments in plain values."""
-        return {name: _plain(name, value) for name, value in self.arguments.items()}
-
     def __str__(self) -> str:
-        values = (f"{name}={value!r:.40}" for name, value in self.parameters.items())
-        return ", ".join([*values, self.learner])
-
-
-def draws_instances(make_game: Callable[..., Any]) -> bool:
-    return "trials" in inspect.signature(make_game).parameters
-
-
-def make(
-    make_game: Callable[..., Any], arguments: Mapping[str, Any], trials: int, seed: int
-) -> Any:
-    """Call `make_game`, with `trials` and `seed` if it takes them and has not been given them."""
-    wanted = inspect.signature(make_game).parameters.keys() - getattr(make_game, "keywords", {})
-    offered = {"trials": trials, "seed": seed}
-    return make_game(**arguments, **{name: offered[name] for name in wanted & offered.keys()})
+        return label(self.parameters, self.learner)
 
 
 class Plan:
-    """Every task of a sweep. Games are made when needed, so that only one cell's is in memory."""
+    """Every task of a sweep. Games are made when needed, so that few are in memory at once.
 
-    def __init__(
-        self,
-        make_game: Callable[..., Any],
-        grid: Mapping[str, Iterable[Any]],
-        learners: Mapping[str, Any],
-        options: Mapping[str, Any],
-        budget: Any,
-    ) -> None:
-        _check_names(make_game, grid, learners, options)
-        self._make_game, self._learners, self._options = make_game, learners, dict(options)
-        trials = self._options.pop("trials", None)
-        self._trials = None if trials is None else whole_number("trials", trials)
-        self._limit = memory.budget(budget)
-        self._last_game: dict[Any, Any] = {}
-        axes = {name: _axis(name, values) for name, values in grid.items()}
-        self.grid = {name: [_plain(name, value) for value in axes[name]] for name in axes}
-        self.learners = list(learners)
-        cells = (dict(zip(axes, cell, strict=True)) for cell in itertools.product(*axes.values()))
-        self.tasks = [
-            Task(number, cell, learner, self._trials or DEFAULT_TRIALS)
-            for number, (cell, learner) in enumerate(itertools.product(cells, learners))
-        ]
-        errors = [self._attempt(self._size, task) for task in self.tasks]
-        if errors[0] is not None and all(errors):  # Then the fault is not one cell's.
+    Args:
+        limit: the bytes that one process may hold on its host. None leaves it to each worker.
+    """
+
+    def __init__(self, recipe: Recipe, limit: float | None) -> None:
+        self.recipe, self.limit = recipe, limit
+        self._jobs = Jobs(recipe)
+        pairs = enumerate(itertools.product(recipe.cells(), recipe.learners))
+        self.tasks = [Task(k, k, cell, recipe.parameters(cell), name) for k, (cell, name) in pairs]
+        known: dict[Any, memory.Needs] = {}
+        errors = self._for_each(lambda task: self._size(task, known))
+        if len(errors) == len(self.tasks):  # Then the fault is not one cell's.
             raise errors[0]
 
-    def job(self, task: Task, trials: int | None = None) -> Job:
-        key = (task.number // len(self.learners), trials)
-        if key not in self._last_game:
-            self._last_game.clear()
-            seed = self._options.get("seed", 0)
-            try:
-                game = make(self._make_game, task.arguments, trials or task.trials, seed)
-            except OSError as error:  # This cell's trouble, and not the folder's.
-                raise ValueError(str(error)) from error
-            self._last_game[key] = game
-        learner = self._learners[task.learner]
-        job = Job.of(
-            self._last_game[key], learner, Options(trials=trials or self._trials, **self._options)
-        )
-        if task.identity and (changes := identity.differences(task.identity, self._describe(job))):
+    def by_game(self, tasks: Iterable[Task]) -> list[Task]:
+        """In an order in which each game is made once."""
+        return sorted(tasks, key=lambda task: self.recipe.games_key(task.cell))
+
+    def job(self, task: Task) -> Job:
+        """Ready to play."""
+        job = self._whole(task)
+        if task.identity and (changes := differences(task.identity, self._jobs.describe(job))):
             raise ValueError(
                 f"Since the sweep began, {changes[0]}. The game's function must give the same game "
                 "every time: seed its randomness, and leave its files as they are."
             )
-        return job
+        job = self._jobs.solved(job)
+        if not task.earlier_rounds or job.options.record is not None:
+            return job
+        # Rounds that have been played keep the records that they got.
+        recorded = job.recorded
+        for rounds in reversed(task.earlier_rounds):
+            earlier = Options(rounds).recorded_rounds()
+            recorded = np.concatenate([earlier, recorded[recorded > rounds]])
+        return dataclasses.replace(job, recorded=recorded)
 
     def identify(self) -> None:
         """Work out each task's identity, which only a stored sweep needs."""
 
         def describe(task: Task) -> None:
-            task.identity = self._describe(self.job(task))
+            task.identity = self._jobs.describe(self._whole(task))
 
-        for task in self.tasks:
-            if task.failure is None:
-                self._attempt(describe, task)
+        self._for_each(describe)
 
-    def _describe(self, job: Job) -> dict[str, Any]:
-        return identity.describe(job) | identity.describe_options(self._options)
+    def shortened(self, task: Task, trials: int, rounds: int) -> Job:
+        """The task's job as it was before it gained trials or rounds."""
+        return self._jobs.shortened(task.cell, task.learner, self._whole(task), trials, rounds)
 
-    def _size(self, task: Task) -> None:
-        memory.check_draw(self._make_game, task.arguments, task.trials, self._limit)
-        # One instance tells the size of all, which may not fit.
-        draws = draws_instances(self._make_game)
-        job = self.job(task, 1 if draws else None)
-        if not draws and isinstance(job.game, Batch):
+    def _whole(self, task: Task) -> Job:
+        return self._jobs.of(task.cell, task.learner, self.recipe.options(task.cell), task.trials)
+
+    def _size(self, task: Task, known: dict[Any, memory.Needs]) -> None:
+        recipe, options = self.recipe, self.recipe.options(task.cell)
+        task.trials, task.rounds = options.trials or DEFAULT_TRIALS, options.rounds
+        arguments, limit = recipe.game_arguments(task.cell), self.limit or installed_memory()
+        memory.check_draw(recipe.make_game, arguments, task.trials, limit)
+        by_trial = np.ndim(options.start) == 3 or not isinstance(options.equilibrium, bool | None)
+        if recipe.draws_instances and not by_trial:
+            # One instance tells the size of all, which may not fit.
+            job = self._jobs.of(task.cell, task.learner, dataclasses.replace(options, trials=1), 1)
+        else:
+            job = self._jobs.of(task.cell, task.learner, options, task.trials)
             task.trials = len(job.trials)
-        task.trials_at_once = memory.trials_at_once(job, task.trials, self._limit)
+        shapes = layout((job.rules, job.instances[0])), len(job.instances), type(job.game)
+        solves = options.equilibrium is not False
+        task.shape = hash((shapes, task.trials, options.dtype, options.keep_actions, solves))
+        if (key := (task.shape, len(job.recorded))) not in known:
+            known[key] = memory.estimate(job, task.trials)
+        task.needs = known[key]
+        if self.limit is not None:
+            memory.trials_at_once(task.needs, task.trials, self.limit)
 
-    def _attempt(self, step: Callable[[Task], None], task: Task) -> Exception | None:
-        try:
-            step(task)
-        except memory.TooLarge as error:
-            raise ValueError(f"The cell ({task}) is too large. {error}") from None
-        except Exception as error:  # The user's function may raise anything.
-            task.failure = reason(error)
-            return error
-        return None
-
-
-def _check_names(make_game: Any, grid: Any, learners: Any, options: Mapping[str, Any]) -> None:
-    if not callable(make_game):
-        raise TypeError(
-            "make_game must be a function from the grid's parameters to a game, such as "
-            f"jaxbandit.games.Cournot.random, but is {make_game!r:.60}."
-        )
-    for name, given, example in (
-        ("grid", grid, '{"players": [10, 100]}'),
-        ("learners", learners, '{"adaptive": Adaptive()}'),
-    ):
-        if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
-            raise TypeError(f"{name} must be a dict such as {example}, but is {given!r:.60}.")
-    if not learners:
-        raise ValueError('Name at least one learner, as in {"adaptive": Adaptive()}.')
-    known = Options.names()
-    for name in options.keys() - known:
-        raise TypeError(f"sweep has no option {name!r}. {suggestion(name, known)}")
-    metrics = options.get("metrics")
-    taken = {*COLUMNS, *_SET_BY_SWEEP}
-    for name in [*grid, *(metrics if isinstance(metrics, Mapping) else ["regret"])]:
-        if name in taken:
-            raise ValueError(f"The name {name!r} is taken; give the parameter or metric another.")
-        taken.add(name)
-    parameters = inspect.signature(make_game).parameters
-    if not any(each.kind == each.VAR_KEYWORD for each in parameters.values()):
-        accepted = [name for name in parameters if name not in _SET_BY_SWEEP]
-        for name in grid.keys() - accepted:
-            raise ValueError(f"The game has no parameter {name!r}. {suggestion(name, accepted)}")
-
-
-def _axis(name: str, values: Any) -> list[Any]:
-    # A set has no order that lasts from one process to the next.
-    is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping | set)
-    if not is_list or not (listed := list(values)):
-        raise ValueError(f"grid[{name!r}] must be a list of values, but is {values!r:.60}.")
-    return listed
-
-
-def _plain(name: str, value: Any) -> Any:
-    try:
-        return json.loads(json.dumps(value, default=lambda x: x.tolist(), allow_nan=False))
-    except (AttributeError, TypeError, ValueError):
-        raise ValueError(
-            f"grid[{name!r}] holds {value!r:.60}. Use finite numbers, text or lists of them; for "
-            "anything else, sweep over names and look them up in make_game."
-        ) from None
+    def _for_each(self, step: Callable[[Task], None]) -> list[Exception]:
+        errors = []
+        for task in self.by_game(task for task in self.tasks if task.failure is None):
+            try:
+                with hardware.on_host():
+                    step(task)
+            except memory.TooLarge as error:
+                raise ValueError(f"The cell ({task}) is too large. {error}") from None
+            except Exception as error:  # The user's function may raise anything.
+                task.failure = reason(error)
+                errors.append(error)
+        self._jobs.forget()
+        return errors

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxbandit._arrays import is_key
 from jaxbandit._pytree import replace
 from jaxbandit._random import trial_words
 from jaxbandit._rollout.rules import Instance, Rules
@@ -15,6 +16,7 @@ from jaxbandit._types import (
     PerPlayer,
     Profile,
     Reals,
+    Scalar,
     Vector,
 )
 from jaxbandit._xla.compilation import Program
@@ -61,7 +63,25 @@ def rewards(game: Game) -> tuple[PerPlayer, PerPlayer]:
 
 @Program
 def metric(function: Any, game: Game) -> Reals:
-    return _at_points(game, lambda x, index: function.measure(None, game, x, index + 1))
+    return _at_points(game, lambda x, index: function.value(None, game, x, index + 1))
+
+
+@Program
+def metric_with_state(own: Any, game: Game) -> Reals:
+    """Its value after each point, as if the points were played in turn."""
+
+    def one(state: Any, index: Count) -> tuple[Any, Reals]:
+        x, t = _profile(game, index), index + 1
+        updated = own.update(state, game, x, game.at(t).rewards(x), t)
+        state = jax.tree.map(_typed_like, updated, state)
+        return state, _summary(own.value(state, game, x, t))
+
+    start = jax.tree.map(jnp.asarray, own.init(game))
+    return jax.lax.scan(one, start, jnp.arange(_POINTS, dtype=jnp.int32))[1]
+
+
+def _typed_like(new: Any, old: Any) -> Any:
+    return new if old.weak_type or is_key(old) else jnp.asarray(new, old.dtype)
 
 
 @Program
@@ -102,3 +122,18 @@ def play(rules: Rules, instance: Instance) -> Reals:
         return carry, _summary(carry.played)
 
     return jax.lax.scan(one, trial.start(), jnp.arange(1, 1 + _PLAYED_ROUNDS, dtype=jnp.int32))[1]
+
+
+def uses_horizon(rules: Rules, instance: Instance) -> bool:
+    """Whether any learner's code reads the number of rounds, which online problems tell it."""
+    if rules.horizon is None:
+        return False
+
+    def first_round(horizon: Scalar) -> Carry:
+        trial = Trial(replace(rules, horizon=horizon, metrics={}), instance, jnp.zeros(4, "uint32"))
+        return trial.play(jnp.int32(1), trial.start())
+
+    with jax.enable_x64(True):
+        program = jax.make_jaxpr(first_round)(rules.horizon).jaxpr
+    read = [*program.outvars, *(each for step in program.eqns for each in step.invars)]
+    return any(each is program.invars[0] for each in read)

@@ -1,28 +1,39 @@
-"""The entry point for sweeps."""
+"""The entry points for sweeps."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from jaxbandit._storage.archive import PathLike
+from jaxbandit._storage.results import load
+from jaxbandit._sweep import table
+from jaxbandit._sweep.folder import Folder
+from jaxbandit._sweep.manifest import Manifest
 from jaxbandit._sweep.plan import Plan
-from jaxbandit._sweep.runner import CHECKPOINT_SECONDS, Runner
+from jaxbandit._sweep.recipe import Recipe
+from jaxbandit._sweep.runner import CHECKPOINT_SECONDS, Runner, Settings
 from jaxbandit.games import Batch, Game
 from jaxbandit.learners import Learner
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_Learners = Learner | Sequence[Learner]
+
 
 def sweep(
     make_game: Callable[..., Game | Batch],
     grid: Mapping[str, Iterable[Any]],
-    learners: Mapping[str, Learner | Sequence[Learner]],
+    learners: Mapping[str, _Learners | Callable[..., _Learners]],
     *,
-    rounds: int = 20_000,
-    trials: int | None = None,
-    seed: int = 0,
+    rounds: int | Callable[..., int] = 20_000,
+    trials: int | Callable[..., int] | None = None,
+    seed: int | Callable[..., int] = 0,
     folder: PathLike | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    extend: bool = False,
     memory: float | str | None = None,
     table_format: Literal["csv", "parquet"] = "csv",
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
@@ -31,17 +42,23 @@ def sweep(
 ) -> "pd.DataFrame":
     """`simulate` each learner on each combination of the grid's values.
 
-    A cell that fails gets a warning and the status "failed", and the others go on. Ctrl-C returns
-    the table so far, with the status "unfinished" for the rest.
+    A learner or an option may be a function of the grid parameters that it names. A cell that
+    fails gets a warning and the status "failed", and the others go on. Ctrl-C returns the table so
+    far, with the status "unfinished" for the rest. SIGTERM saves the same, and exits.
 
     Args:
-        make_game: takes one value of each parameter by keyword, and returns a game or a `Batch`.
-            It also gets `trials` and `seed` if it has them, as the games' `random` methods do.
-        grid: each parameter's values: numbers, text or lists.
+        make_game: takes the parameters that it names, and returns a game or a `Batch`. It also
+            gets `trials` and `seed` if it has them, as the games' `random` methods do.
+        grid: each parameter's values: numbers, text or lists. One that has the name of an option,
+            and is not the game's, sets that option.
         learners: by the name that they get in the table.
         rounds, trials, seed, progress: as for `simulate`.
         folder: where to keep the table, the results and checkpoints. The same call resumes there.
-        memory: the budget for arrays, in bytes or as in "4GB"; None is half of the machine's.
+        workers: how many processes play. None is this one alone, or 4 with an executor.
+        executor: runs the workers elsewhere: submitit's, Dask's, or any like `concurrent.futures`.
+        extend: let the folder gain grid values, learners, trials or rounds.
+        memory: the host's budget for arrays, in bytes or as in "4GB"; None is half of the host's.
+            Local workers share it, and each of an executor's has it whole.
         table_format: of the table in `folder`.
         checkpoint_seconds: how often a run in progress is saved.
         options: the other options of `simulate`, apart from `devices` and `shard`.
@@ -49,20 +66,42 @@ def sweep(
     Returns:
         A row for each cell, learner and trial: the parameters, `learner`, `trial`, `start_error`,
         the last `error` and metrics, `status`, `message` and `file`.
+
+    >>> from jaxbandit.games import Cournot
+    >>> from jaxbandit.learners import FKM
+    >>> grid, learners = {"players": [3], "step": [0.1, 1]}, {"fkm": lambda step: FKM(step)}
+    >>> sweep(Cournot.random, grid, learners, rounds=10, trials=1).step.tolist()
+    [0.1, 1.0]
     """
-    settings = {"rounds": rounds, "trials": trials, "seed": seed, **options}
-    plan = Plan(make_game, grid, learners, settings, memory)
-    runner = Runner(
-        plan,
-        folder,
-        table_format=table_format,
-        checkpoint_seconds=checkpoint_seconds,
-        progress=progress,
+    settings = Settings(
+        folder, workers, executor, extend, memory, table_format, checkpoint_seconds, progress
     )
-    table = runner.run()
+    options |= {"rounds": rounds, "trials": trials, "seed": seed, "progress": progress}
+    plan = Plan(Recipe(make_game, grid, learners, options), settings.limit)
+    runner = Runner(plan, settings)
+    frame = runner.run()
     if failed := [task for task in plan.tasks if task.failure]:
         message = f"{len(failed)} of {len(plan.tasks)} runs failed, first ({failed[0]})."
         warnings.warn(f"{message} {failed[0].failure}", RuntimeWarning, stacklevel=2)
     if runner.interrupted:
         warnings.warn("Interrupted; the table has unfinished rows.", RuntimeWarning, stacklevel=2)
-    return table
+    return frame
+
+
+def load_curves(folder: PathLike) -> "pd.DataFrame":
+    """Every record in a sweep's folder, which may still be running.
+
+    Returns:
+        A row for each finished cell, learner, trial and recorded round: the parameters, `learner`,
+        `trial`, `round`, `error` and the metrics, as in `Result.to_dataframe`.
+    """
+    files = Folder(Path(folder).expanduser())
+    manifest = Manifest.read(files.manifest)
+    return table.curves(
+        list(manifest.grid),
+        (
+            (run.parameters, run.learner, load(files.result(number)))
+            for number, run in manifest.in_order()
+            if files.result(number).exists()
+        ),
+    )

@@ -1,167 +1,175 @@
-"""Run a plan's tasks in batches of trials, and pick up where a folder left off."""
+"""Run what a folder does not yet hold of a plan, here or on workers, and make the table."""
 
 import contextlib
 import dataclasses
-import time
-from collections.abc import Callable
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from jaxbandit._arrays import real_array
+from jaxbandit._arrays import real_array, whole_number
 from jaxbandit._progress import ProgressBar
-from jaxbandit._simulate.job import Job
-from jaxbandit._simulate.placement import Placement
-from jaxbandit._simulate.result import Result
-from jaxbandit._simulate.run import Run
-from jaxbandit._storage.archive import PathLike, read_archive, write_archive
-from jaxbandit._storage.results import load, save
-from jaxbandit._sweep import table
+from jaxbandit._simulate.driver import Terminated, stop_signals
+from jaxbandit._storage.archive import PathLike
+from jaxbandit._sweep import memory, table
 from jaxbandit._sweep.folder import Folder
-from jaxbandit._sweep.plan import Plan, Task, reason
-from jaxbandit.games import Batch
+from jaxbandit._sweep.groups import form_groups
+from jaxbandit._sweep.ledger import load_result
+from jaxbandit._sweep.plan import Plan, Task
+from jaxbandit._sweep.play import Playing, Record
+from jaxbandit._sweep.table import Columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
 CHECKPOINT_SECONDS = 30.0
+EXECUTOR_WORKERS = 4
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """How a sweep is run, none of which changes its numbers. `sweep` documents them."""
+
+    folder: PathLike | None = None
+    workers: int | None = None
+    executor: Any = None
+    extend: bool = False
+    memory: Any = None
+    table_format: str = "csv"
+    checkpoint_seconds: float = CHECKPOINT_SECONDS
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        table.check_format(self.table_format)
+        seconds = real_array(
+            "checkpoint_seconds", self.checkpoint_seconds, [0], sign="non-negative"
+        )
+        vars(self).update(checkpoint_seconds=float(seconds))
+        if self.workers is not None:
+            vars(self).update(workers=whole_number("workers", self.workers))
+        if self.executor is not None:
+            _check_executor(self.executor)
+            vars(self).update(workers=self.workers or EXECUTOR_WORKERS)
+
+    @property
+    def limit(self) -> float | None:
+        """One process's budget. Local workers share a host; an executor's know their own."""
+        if self.executor is None:
+            return memory.budget(self.memory) / (self.workers or 1)
+        return None if self.memory is None else memory.budget(self.memory)
 
 
 class Runner:
     """After `run`, `interrupted` and the tasks' failures say how it went."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        folder: PathLike | None,
-        *,
-        table_format: str = "csv",
-        checkpoint_seconds: float = CHECKPOINT_SECONDS,
-        progress: bool | None = None,
-    ) -> None:
-        table.check_format(table_format)
-        interval = real_array("checkpoint_seconds", checkpoint_seconds, [0], sign="non-negative")
-        self._plan, self._format, self._interval = plan, table_format, float(interval)
-        self._folder = None if folder is None else Folder(Path(folder).expanduser())
-        self._progress = progress
+    def __init__(self, plan: Plan, settings: Settings, report: Record | None = None) -> None:
+        """`report` hears each task's columns as it ends."""
+        self._plan, self._settings, self._report = plan, settings, report
+        self._columns: dict[Task, Columns] = {}
+        self._folder: Folder | None = None
         self.interrupted = False
 
-    def run(self, report: Callable[[Task, dict[str, Any]], None] | None = None) -> "pd.DataFrame":
-        """`report` hears each task's columns as it ends."""
-        plan, folder, rows = self._plan, self._folder, []
-        if folder:
+    def run(self) -> "pd.DataFrame":
+        """After SIGTERM, this writes checkpoints and the table, and raises `Terminated`."""
+        plan, settings = self._plan, self._settings
+        if settings.folder is not None:
             plan.identify()
-        with folder.claimed(plan) if folder else contextlib.nullcontext():
-            for task in plan.tasks:
-                columns = self._columns(task)
-                rows += table.rows(task.parameters, task.learner, task.trials, columns)
-                if report and columns["status"] != "unfinished":
-                    report(task, columns)
-            frame = table.frame(rows)
-            if folder:
-                table.write(frame, folder.table(self._format))
-        return frame
-
-    def _columns(self, task: Task) -> dict[str, Any]:
-        folder, result = self._folder, None
-        if folder and folder.result(task).exists():
-            result = _load(folder.result(task))
-        elif task.failure is None and not self.interrupted:
+        with stop_signals(), self._claimed():
             try:
-                result = self._compute(task)
+                self._play([task for task in plan.tasks if not self._recall(task)])
             except KeyboardInterrupt:
                 self.interrupted = True
-            except OSError:  # The folder's trouble, which the next task would meet too.
+            except Terminated:
+                self._table()
                 raise
-            except Exception as error:
-                task.failure = reason(error)
-        if result is None:
-            status = "unfinished" if task.failure is None else "failed"
-            return {"status": status, "message": task.failure or ""}
-        columns = table.measures(result) | {"status": "done", "message": result.error_missing or ""}
+            return self._table()
+
+    @contextlib.contextmanager
+    def _claimed(self) -> Iterator[None]:
+        settings = self._settings
+        with contextlib.ExitStack() as stack:
+            if settings.folder is not None:
+                self._folder = Folder(Path(settings.folder).expanduser())
+            elif settings.workers:
+                scratch = tempfile.TemporaryDirectory("-sweep", ignore_cleanup_errors=True)
+                self._folder = Folder(Path(stack.enter_context(scratch)), temporary=True)
+            if self._folder:
+                stack.enter_context(self._folder.claimed(self._plan, settings.extend))
+            yield
+
+    def _recall(self, task: Task) -> bool:
+        """Record a task that needs no playing."""
+        if task.failure is not None:
+            self._record(task, table.failed(task.failure))
+        elif self._folder and self._folder.is_finished(task.number, task.trials, task.rounds):
+            self._record(task, table.done(load_result(self._folder.result(task.number))))
+        return task in self._columns
+
+    def _play(self, tasks: list[Task]) -> None:
+        settings, folder = self._settings, self._folder
+        playing = Playing(
+            self._plan, folder, settings.checkpoint_seconds, settings.progress, self._record
+        )
         if folder:
-            folder.drop_checkpoints(task)
-            columns["file"] = folder.result(task).relative_to(folder.path).as_posix()
-        return columns
+            playing = dataclasses.replace(playing, check=folder.lock.check)
+        groups = form_groups(self._plan, tasks, settings.workers or 1)
+        if not settings.workers or not groups:
+            for group in groups:
+                playing.play(group)
+            return
+        from jaxbandit._sweep.crew import Crew  # Its imports would slow every start.
 
-    def _compute(self, task: Task) -> Result:
-        job, folder, parts, first = self._plan.job(task), self._folder, [], 0
-        while first < len(job.trials):
-            path = folder and folder.part(task, first)
-            part = _load(path) if path and path.exists() else None
-            # A later release may record other rounds by default.
-            if part is None or not np.array_equal(part.rounds, job.recorded):
-                part = self._play(task, job, first)
-                if path and len(part.actions) < len(job.trials):
-                    save(part, path)
-            parts.append(part)
-            first += len(part.actions)
-        config = job.config | {"parameters": task.parameters, "learner_name": task.learner}
-        result = dataclasses.replace(_joined(parts, isinstance(job.game, Batch)), config=config)
-        if folder:
-            save(result, folder.result(task))
-        return result
+        wanted = False if self._report else settings.progress
+        with ProgressBar(sum(task.rounds for task in tasks), wanted) as bar:
+            rounds = 0
 
-    def _play(self, task: Task, whole: Job, first: int) -> Result:
-        path = self._folder and self._folder.snapshot(task)
-        count, stored = min(task.trials_at_once, len(whole.trials) - first), None
-        # A checkpoint only saves time: without a usable one, the batch replays to the same numbers.
-        with contextlib.suppress(FileNotFoundError, ValueError, KeyError):
-            header, arrays = read_archive(path, "checkpoint") if path else ({}, {})
-            same_records = np.array_equal(arrays["recorded"], whole.recorded)
-            if same_records and header["first_trial"] == first and header["trials"] <= count:
-                count, stored = header["trials"], arrays
-        job = whole.part(range(first, first + count))
+            def record(task: Task, columns: Columns) -> None:
+                nonlocal rounds
+                self._record(task, columns)
+                bar.show(rounds := rounds + task.rounds)
 
-        def checkpoint() -> None:
-            if path and run.done:
-                header = {"first_trial": first, "trials": count}
-                write_archive(
-                    path, "checkpoint", header, run.snapshot() | {"recorded": job.recorded}
-                )
+            playing = dataclasses.replace(playing, record=record)
+            Crew(playing, settings.workers, settings.executor).play(groups)
 
-        with (
-            Run(job, Placement(job, None, "trials")) as run,
-            ProgressBar(job.options.rounds, self._progress) as bar,
-        ):
-            if stored is not None:
-                with contextlib.suppress(KeyError):  # A later release's learner keeps other state.
-                    run.restore(stored)
-            due = time.monotonic() + self._interval
-            try:
-                while run.done < job.options.rounds:
-                    run.advance()
-                    bar.show(run.done)
-                    if run.done < job.options.rounds and time.monotonic() >= due:
-                        checkpoint()
-                        due = time.monotonic() + self._interval
-            except KeyboardInterrupt:
-                checkpoint()
-                raise
-            return run.result()
+    def _record(self, task: Task, columns: Columns) -> None:
+        folder = None if self._settings.folder is None else self._folder
+        if columns["status"] == "failed":
+            task.failure = columns["message"]
+            if folder:
+                folder.failure(task.number).parent.mkdir(exist_ok=True)
+                folder.failure(task.number).write_text(columns["message"], encoding="utf-8")
+        elif self._folder:
+            self._folder.drop_checkpoints(task.number)
+            if folder:
+                columns["file"] = folder.result(task.number).relative_to(folder.path).as_posix()
+        self._columns[task] = columns
+        if self._report:
+            self._report(task, columns)
+
+    def _table(self) -> "pd.DataFrame":
+        tasks = self._plan.tasks
+        for task in [task for task in tasks if task not in self._columns]:
+            self._recall(task)  # A signal may have come before its stored result was read.
+        frame = table.frame(
+            (task.parameters, task.learner, task.trials, self._columns.get(task, table.UNFINISHED))
+            for task in tasks
+        )
+        if self._folder and not self._folder.temporary:
+            table.write(frame, self._folder.table(self._settings.table_format))
+        return frame
 
 
-def _load(path: Path) -> Result:
-    try:
-        return load(path)
-    except ValueError as error:
-        raise OSError(f"{error} If you delete it, the sweep works it out again.") from error
-
-
-def _joined(parts: list[Result], instance_per_trial: bool) -> Result:
-    if len(parts) == 1:
-        return parts[0]
-
-    each = [part.arrays() for part in parts]
-    shared = {"rounds"} if instance_per_trial else {"rounds", "equilibrium"}
-    return Result.from_arrays(
-        {
-            name: first if name in shared else np.concatenate([arrays[name] for arrays in each])
-            for name, first in each[0].items()
-            if all(name in arrays for arrays in each)
-        },
-        config=parts[0].config,
-        metrics={n: np.concatenate([part.metrics[n] for part in parts]) for n in parts[0].metrics},
-        error_missing=next((part.error_missing for part in parts if part.error_missing), None),
-    )
+def _check_executor(executor: Any) -> None:
+    if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
+        raise TypeError(
+            "executor must have a submit method, as submitit.AutoExecutor(...) and a Dask Client "
+            f"do, but is {executor!r:.60}. For local processes, pass only workers=N."
+        )
+    # The standard library has no public way to ask a pool how it starts its processes.
+    context = getattr(executor, "_mp_context", None)
+    if isinstance(executor, ProcessPoolExecutor) and context.get_start_method() == "fork":  # pyright: ignore[reportOptionalMemberAccess]
+        raise ValueError(
+            "This pool would fork a process that has started JAX, which can deadlock. Pass only "
+            "workers=N, or give the pool mp_context=multiprocessing.get_context('spawn')."
+        )

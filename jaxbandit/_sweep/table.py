@@ -3,7 +3,7 @@
 import csv
 import importlib.util
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,9 @@ FORMATS = ("csv", "parquet")
 _MEASURES = ("learner", "trial", "start_error", "error")
 _NOTES = ("status", "message", "file")
 COLUMNS = (*_MEASURES, *_NOTES, "format_version")
+
+Columns = dict[str, Any]  # One run's: text, or an array with a number for each trial.
+UNFINISHED: Columns = {"status": "unfinished"}
 
 
 def check_format(name: Any) -> None:
@@ -39,23 +42,49 @@ def measures(result: Result) -> dict[str, np.ndarray]:
     return columns
 
 
-def rows(
-    parameters: Mapping[str, Any], learner: str, trials: int, columns: Mapping[str, Any]
-) -> list[dict[str, Any]]:
-    cell = {n: json.dumps(x) if isinstance(x, list | dict) else x for n, x in parameters.items()}
-    blank = {"start_error": np.nan, "error": np.nan, "message": "", "file": ""}
-    return [
-        {**cell, "learner": learner, "trial": trial, **blank}
-        | {name: x if isinstance(x, str) else float(x[trial]) for name, x in columns.items()}
-        for trial in range(trials)
-    ]
+def done(result: Result) -> Columns:
+    return measures(result) | {"status": "done", "message": result.error_missing or ""}
 
 
-def frame(all_rows: list[dict[str, Any]]) -> "pd.DataFrame":
+def failed(message: str) -> Columns:
+    return {"status": "failed", "message": message}
+
+
+def frame(runs: Iterable[tuple[Mapping[str, Any], str, int, Columns]]) -> "pd.DataFrame":
+    """From each run's parameters, learner, number of trials and columns."""
     import pandas as pd  # Slow to import, and most runs do not need it.
 
-    table = pd.DataFrame(all_rows)
+    blank = {"start_error": np.nan, "error": np.nan, "message": "", "file": ""}
+    table = pd.DataFrame(
+        {**labels, "trial": trial, **blank}
+        | {name: x if isinstance(x, str) else float(x[trial]) for name, x in columns.items()}
+        for parameters, learner, trials, columns in runs
+        for labels in [_labels(parameters, learner)]
+        for trial in range(trials)
+    )
     return table.reindex(columns=[*(name for name in table if name not in _NOTES), *_NOTES])
+
+
+def curves(
+    names: list[str], runs: Iterable[tuple[Mapping[str, Any], str, Result]]
+) -> "pd.DataFrame":
+    """From the grid's names, and each run's parameters, learner and result."""
+    import pandas as pd
+
+    labels, frames = [], []
+    for parameters, learner, result in runs:
+        labels.append(_labels(parameters, learner))
+        frames.append(result.to_dataframe())
+    if not frames:
+        return pd.DataFrame(columns=[*names, "learner", "trial", "round", "error"])
+    by_run = pd.DataFrame(labels, columns=[*names, "learner"])
+    by_row = by_run.loc[by_run.index.repeat(list(map(len, frames)))].reset_index(drop=True)
+    return by_row.join(pd.concat(frames, ignore_index=True), lsuffix=" (grid)")
+
+
+def _labels(parameters: Mapping[str, Any], learner: str) -> dict[str, Any]:
+    cell = {n: json.dumps(x) if isinstance(x, list | dict) else x for n, x in parameters.items()}
+    return cell | {"learner": learner}
 
 
 def write(table: "pd.DataFrame", path: Path) -> None:

@@ -20,7 +20,7 @@ import jaxbandit as jb
 from jaxbandit._cli import app
 from jaxbandit._simulate.run import Run
 from jaxbandit._storage.archive import read_archive
-from jaxbandit._sweep import memory
+from jaxbandit._sweep import groups, memory
 from jaxbandit.games import Cournot
 from jaxbandit.learners import FKM, Barrier, PowerLaw
 
@@ -67,7 +67,7 @@ def small_steps(monkeypatch):
     advance = Run.advance
 
     def fixed(run):
-        run._segment_rounds = 200
+        run.pace.rounds = 200
         advance(run)
 
     monkeypatch.setattr(Run, "advance", fixed)
@@ -131,6 +131,7 @@ def small_sweep(folder, **options):
 
 
 def test_ctrl_c_keeps_the_rounds_played(tmp_path, monkeypatch, starts):
+    monkeypatch.setattr(groups, "_MOST_TASKS", 1)
     advance = Run.advance
 
     def interrupted(run):

@@ -14,7 +14,7 @@ import jaxbandit as jb
 from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.run import Run
-from jaxbandit._sweep import memory
+from jaxbandit._sweep import groups, memory
 from jaxbandit.games import Cournot
 from jaxbandit.learners import FKM, Barrier
 from tests.compilations import compilations
@@ -29,7 +29,7 @@ def three_firms(b=1.0, **_):
 
 def budget_for_two_trials(make_game=Cournot.random, **options):
     game = make_game(3, trials=4) if make_game == Cournot.random else make_game()
-    held, each = memory.estimate(Job.of(game, FKM(), Options(**SMALL, **options)), 4)
+    held, each, _ = memory.estimate(Job.of(game, FKM(), Options(**SMALL, **options)), 4)
     return held + 2.5 * each
 
 
@@ -38,9 +38,9 @@ def batches(monkeypatch):
     """The trials of every run that starts."""
     seen, start = [], Run.__init__
 
-    def spy(run, job, placement):
-        seen.append(job.trials)
-        start(run, job, placement)
+    def spy(run, jobs, placement):
+        start(run, jobs, placement)
+        seen.extend(job.trials for job in run.jobs)
 
     monkeypatch.setattr(Run, "__init__", spy)
     return seen
@@ -57,9 +57,9 @@ def test_each_cell_equals_simulate(tmp_path):
             jb.simulate(game, learners[name], 300, seed=7),
             jb.load(tmp_path / rows.file.iloc[0]),
         )
-        np.testing.assert_array_equal(rows.error, plain.error[:, -1])
+        np.testing.assert_allclose(rows.error, plain.error[:, -1], rtol=1e-12)
         np.testing.assert_array_equal(rows.start_error, plain.start_error)
-        np.testing.assert_array_equal(saved.error, plain.error)
+        np.testing.assert_allclose(saved.error, plain.error, rtol=1e-12)
         assert saved.config["parameters"] == {"players": 3, "b": b}
         assert saved.config["seed"] == 7 and saved.config["versions"]["jax"] == jax.__version__
     stored = pd.read_csv(tmp_path / "table.csv")
@@ -70,13 +70,13 @@ def test_each_cell_equals_simulate(tmp_path):
     np.testing.assert_allclose(ax.images[0].get_array()[:, 0], expected)
 
 
-def test_cells_of_one_shape_share_their_compilation(tmp_path):
-    with compilations() as first:
-        jb.sweep(Cournot.random, {"players": [37]}, {"a": FKM(step=0.1)}, **SMALL)
-    grid, learners = {"players": [37], "b": [1, 2], "a": [3, 9]}, {"a": FKM(0.2), "b": FKM(0.3)}
-    with compilations() as later:
-        jb.sweep(Cournot.random, grid, learners, **SMALL, seed=1, folder=tmp_path)
-    assert first and not later
+def test_cells_of_one_shape_share_their_compilation(tmp_path, monkeypatch, batches):
+    monkeypatch.setattr(groups, "_MOST_TASKS", 4)
+    grid, learners = {"players": [37], "step": np.arange(1, 8) / 10}, {"fkm": FKM}
+    with compilations() as seen:
+        jb.sweep(Cournot.random, grid, learners, **SMALL, folder=tmp_path)
+    assert [each["fun_name"] for each in seen] == ["jit(_start)", "jit(_advance)"]
+    assert len(batches) == 8  # Two groups of four, one of them padded.
 
 
 @pytest.mark.parametrize("make_game", [Cournot.random, three_firms])

@@ -1,0 +1,86 @@
+"""Make each task's job. Those that play the same games share all the work on them."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+from jaxbandit._rollout.options import Options
+from jaxbandit._rollout.rules import Rules
+from jaxbandit._simulate.job import Job
+from jaxbandit._sweep import hardware, identity
+from jaxbandit._sweep.recipe import Cell, Recipe, make
+
+
+class _Ground:
+    """The first job on some games, and what is worked out from them only when it is needed."""
+
+    def __init__(self, key: Any, job: Job) -> None:
+        self.key, self.job = key, job
+
+    @functools.cached_property
+    def facts(self) -> identity.Facts:
+        return identity.describe_games(self.job)
+
+
+class Jobs:
+    """Holds the games of the last job only, so ask in the order of `Recipe.games_key`."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+        self._ground: _Ground | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Jobs, (self._recipe,)
+
+    def forget(self) -> None:
+        self._ground = None
+
+    def of(self, cell: Cell, name: str, options: Options, trials: int) -> Job:
+        """`trials` is for a function that draws a game for each."""
+        recipe = self._recipe
+        key = recipe.games_key(cell), options.trials, recipe.draws_instances and trials
+        if self._ground is None or self._ground.key != key:
+            self.forget()
+            game = self._game(cell, trials, options.seed)
+            self._ground = _Ground(key, Job.of(game, recipe.learner(name, cell), options))
+            return self._ground.job
+        first = self._ground.job
+        rules = Rules.of(first.instances, recipe.learner(name, cell), options)
+        same = options.rounds == first.options.rounds and options.record is first.options.record
+        recorded = first.recorded if same else options.recorded_rounds()
+        return dataclasses.replace(first, rules=rules, options=options, recorded=recorded)
+
+    def describe(self, job: Job) -> identity.Facts:
+        """The identity of the last job."""
+        assert self._ground is not None
+        with hardware.on_host():
+            return self._ground.facts | identity.describe_play(job)
+
+    def solved(self, job: Job) -> Job:
+        """The last job, with the equilibria that all on its games share."""
+        assert self._ground is not None
+        equilibria = self._ground.job.equilibria
+        return job if equilibria is None else dataclasses.replace(job, given_equilibria=equilibria)
+
+    def shortened(self, cell: Cell, name: str, whole: Job, trials: int, rounds: int) -> Job:
+        """A job as it was before it gained trials or rounds."""
+        job, options = whole.part(range(trials)), whole.options
+        changes: dict[str, Any] = {"trials": trials, "rounds": rounds}
+        if options.record is not None:
+            record = np.asarray(options.record)
+            changes["record"] = record[record <= rounds] if record.min() <= rounds else [rounds]
+        if np.ndim(options.start) == 3:
+            changes["start"] = np.asarray(options.start)[:trials]
+        if job.given_equilibria is not None:
+            changes["equilibrium"] = job.given_equilibria
+        learner = self._recipe.learner(name, cell)
+        return Job.of(job.game, learner, dataclasses.replace(options, **changes))
+
+    def _game(self, cell: Cell, trials: int, seed: int) -> Any:
+        try:
+            with hardware.on_host():  # The same rounding, whichever process makes it.
+                return make(self._recipe.make_game, self._recipe.game_arguments(cell), trials, seed)
+        except OSError as error:  # This cell's trouble, and not the folder's.
+            raise ValueError(str(error)) from error

@@ -1,0 +1,119 @@
+"""Play groups of tasks in this process, from where their checkpoints leave off."""
+
+import collections
+import contextlib
+import dataclasses
+import time
+from collections.abc import Callable, Iterator
+
+import jax
+
+from jaxbandit._simulate.driver import play_to_end
+from jaxbandit._simulate.failures import SimulationError
+from jaxbandit._simulate.placement import Placement
+from jaxbandit._simulate.result import Result
+from jaxbandit._simulate.run import Run
+from jaxbandit._simulate.together import kind
+from jaxbandit._sweep import memory, table
+from jaxbandit._sweep.folder import Folder
+from jaxbandit._sweep.groups import Group
+from jaxbandit._sweep.ledger import Ledger, Stage, rows_of, stacked
+from jaxbandit._sweep.plan import Plan, Task, reason
+from jaxbandit._sweep.table import Columns
+
+Record = Callable[[Task, Columns], None]
+
+
+@dataclasses.dataclass(frozen=True)
+class Playing:
+    """`record` hears once of each task that ends. `check` may raise between segments."""
+
+    plan: Plan
+    folder: Folder | None
+    checkpoint_seconds: float
+    progress: bool | None
+    record: Record
+    check: Callable[[], None] = lambda: None
+
+    def play(self, group: Group) -> None:
+        plan, ledgers = self.plan, []
+        limit = plan.limit or memory.budget(None)
+        for task in (plan.tasks[position] for position in group.positions):
+            with self._on_its_own(task):
+                at_once = memory.trials_at_once(task.needs, task.trials, limit)
+                ledgers.append(Ledger(task, plan.job(task), at_once, self.folder))
+        while ledgers:
+            cohorts = collections.defaultdict(list)
+            for ledger in ledgers:
+                with self._on_its_own(ledger.task):
+                    if stage := ledger.next_stage():
+                        cohorts[kind(stage.job), stage.done].append(stage)
+                    else:
+                        self.record(ledger.task, table.done(ledger.close()))
+            ledgers = [x for stages in cohorts.values() for x in self._advance(stages, group.size)]
+
+    @contextlib.contextmanager
+    def _on_its_own(self, task: Task) -> Iterator[None]:
+        try:
+            yield
+        except OSError:  # The folder's trouble, which the next task would meet too.
+            raise
+        except Exception as error:
+            self.record(task, table.failed(reason(error)))
+
+    def _advance(self, stages: list[Stage], size: int) -> list[Ledger]:
+        """Play the stages to their end, and return the ledgers of those that did not fail."""
+        outcomes: list[Result | Exception]
+        try:
+            outcomes = list(self._outcomes(stages, padded=len(stages) == size - 1))
+        except OSError:
+            raise
+        except Exception as error:
+            if len(stages) > 1:  # It may be the fault of one, or of their size together.
+                return [ledger for stage in stages for ledger in self._advance([stage], 1)]
+            outcomes = [error]
+        sound = []
+        for (ledger, *_), outcome in zip(stages, outcomes, strict=False):
+            if isinstance(outcome, Result):
+                ledger.add(outcome)
+                sound.append(ledger)
+            else:
+                self.record(ledger.task, table.failed(reason(outcome)))
+        return sound
+
+    def _outcomes(self, stages: list[Stage], padded: bool) -> list[Result | SimulationError]:
+        members = stages + stages[-1:] * padded
+        jobs, due = [stage.job for stage in members], time.monotonic() + self.checkpoint_seconds
+
+        def after_segment() -> None:
+            nonlocal due
+            self.check()
+            if time.monotonic() >= due and run.done < run.job.options.rounds:
+                self._checkpoint(run, stages)
+                due = time.monotonic() + self.checkpoint_seconds
+
+        # Processes with a folder each cannot stay in step, since their checkpoints may differ.
+        alone = self.folder is not None and jax.process_count() > 1
+        with Run(jobs, Placement(jobs, jax.local_devices() if alone else None, "trials")) as run:
+            if stored := [stage.stored for stage in members if stage.stored]:
+                with contextlib.suppress(KeyError):  # A later release's learner keeps other state.
+                    run.restore(stacked(stored))
+            try:
+                play_to_end(run, self.progress, after_segment)
+                if self.folder and not self.folder.temporary:
+                    self._checkpoint(run, stages)
+            except SimulationError:
+                return [run.failures[index] for index in range(len(stages))]
+            except (KeyboardInterrupt, SystemExit):
+                self._checkpoint(run, stages)
+                raise
+            return run.results()
+
+    def _checkpoint(self, run: Run, stages: list[Stage]) -> None:
+        if self.folder is None or not run.done:
+            return
+        snapshot, first = run.snapshot(), 0
+        for index, (ledger, job, _) in enumerate(stages):
+            if index not in run.failures:
+                ledger.checkpoint(job, rows_of(snapshot, slice(first, first + len(job.trials))))
+            first += len(job.trials)
