@@ -15,9 +15,11 @@ from typing import IO, Any
 import jax
 import numpy as np
 
+from jaxbandit._storage.migration import from_version_1
 from jaxbandit._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # Of every file that holds no learner's state.
+_STATE_VERSION = 2
 _SIGNS_OF_DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -72,7 +74,9 @@ def _sync_folder(folder: Path) -> None:
 def write_archive(
     path: PathLike, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]
 ) -> None:
-    stamp = {"kind": kind, "format_version": FORMAT_VERSION, "versions": versions()}
+    holds_state = kind != "result" or any(name.startswith("state/") for name in arrays)
+    version = _STATE_VERSION if holds_state else FORMAT_VERSION
+    stamp = {"kind": kind, "format_version": version, "versions": versions()}
     with atomic_file(path) as file:
         np.savez(file, allow_pickle=False, header=json.dumps({**header, **stamp}), **arrays)
 
@@ -96,9 +100,9 @@ def read_archive(
         raise ValueError(f"{path} is not a jaxbandit {kind} file, or is damaged.") from error
     if found != kind:
         raise ValueError(f"{path} holds a saved {found}, not a saved {kind}.")
-    if version > FORMAT_VERSION:
+    if version > _STATE_VERSION:
         raise ValueError(
             f"{path} has format version {version}, and this jaxbandit reads up to "
-            f"{FORMAT_VERSION}. Upgrade jaxbandit to open it."
+            f"{_STATE_VERSION}. Upgrade jaxbandit to open it."
         )
-    return header, arrays
+    return header, from_version_1(arrays) if version == 1 else arrays

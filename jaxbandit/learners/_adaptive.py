@@ -1,17 +1,23 @@
 """A learner that needs no constants."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 
 from jaxbandit._types import (
     Feedback,
-    Reals,
     Scalar,
     Vector,
 )
 from jaxbandit._xla.arithmetic import at_least, at_most
+from jaxbandit.learners._adaptive_state import (
+    LEAST_STIFFNESS,
+    MOST_STIFFNESS,
+    AdaptiveState,
+    Memory,
+)
 from jaxbandit.learners._base import Learner, Player, Round
+from jaxbandit.learners._occasionally import occasionally
+from jaxbandit.learners._recovery import off_the_boundary, review
+from jaxbandit.learners._units import inverse, units
 from jaxbandit.sets import ActionSet
 
 # One set of values for every game, found by measurement; docs/learners.md gives the formulas.
@@ -21,18 +27,8 @@ _CENTRING = 2.6
 _BASELINE_RATE, _SPREAD_RATE, _LARGEST_SIGNAL = 0.125, 0.03, 7.0
 _PATH_RATE, _FIRST_PATH_RATE = 6.0, 0.025
 _STRAIGHTNESS, _LESS_IF_SCALAR, _MOST_STRAIGHTNESS, _RESPONSE = 0.8, 0.2, 3.2, 1.5
-_LEAST_STIFFNESS, _MOST_STIFFNESS = 1.3, 11.0
+_CALM_SHARE, _FIRST_REVIEW, _REVIEW_ROUNDS = 0.03, 5, 16
 _MOST_QUIET = 1e24  # Keeps the weight finite in float32.
-
-
-class AdaptiveState(NamedTuple):
-    x: Vector  # (dim,)
-    baseline: Scalar  # (), the running mean of past rewards
-    spread: Scalar  # (), the running mean of |reward − baseline|; −1 before the first reward
-    widest_spread: Scalar  # ()
-    path: Vector  # (dim,), the sum of recent moves, in widths
-    wander: Vector  # (dim,), what path² would be if the moves were independent
-    stiffness: Vector  # (dim,), the quadratic weight over √t, in 1 / width²
 
 
 class Adaptive(Learner):
@@ -45,10 +41,14 @@ class Adaptive(Learner):
     Its results are measured, not proved.
     """
 
+    starts_on_boundary = True
+
     def init(self, player: Player, start: Vector) -> AdaptiveState:
-        x, zero = player.action_set.confine(start, deep=True), jnp.zeros((), start.dtype)
+        x, zero = off_the_boundary(player.action_set, start), jnp.zeros((), start.dtype)
         zeros = jnp.zeros_like(x)
-        return AdaptiveState(x, zero, zero - 1, zero, zeros, zeros, zeros + _LEAST_STIFFNESS)
+        memory = Memory(zeros, zeros, *[zero] * 5)
+        stiffness = zeros + LEAST_STIFFNESS
+        return AdaptiveState(x, zero, zero - 1, zero, zeros, zeros, stiffness, zero, memory)
 
     def act(self, player: Player, state: AdaptiveState, now: Round) -> tuple[Vector, Vector]:
         action_set = player.action_set
@@ -63,21 +63,20 @@ class Adaptive(Learner):
         state, signal = _weigh_reward(state, reward, step, t)
         pull = step * signal * memo - _centring(action_set, state.x, step)
         move = action_set.newton_step(state.x, _weight(player, state, now), pull)[0]
-        state = _stiffen(state, move * (1 / action_set.width), action_set.freedom, t)
-        return state._replace(x=action_set.confine(state.x + move, deep=True))
+        state = _stiffen(state, move * (1 / units(action_set)), action_set.freedom, t)
+        state = state._replace(x=action_set.confine(state.x + move, deep=True))
+        period = _REVIEW_ROUNDS + 2 * player.delay
+        count, since = jnp.divmod(t.astype(jnp.int32), period)
+        due = since == _FIRST_REVIEW + player.delay
+        return occasionally(due, lambda s: review(action_set, s, now, reward, count), state)
 
 
 def _weight(player: Player, state: AdaptiveState, now: Round) -> Vector:
-    return state.stiffness * (jnp.sqrt(now.t) / player.action_set.width**2)
+    return state.stiffness * (jnp.sqrt(now.t) / units(player.action_set) ** 2)
 
 
 def _step_size(n: int, t: Scalar) -> Scalar:
     return jnp.minimum(_FIRST_STEP * n**0.25, _STEP * n ** (2 / 3) / jnp.sqrt(t))
-
-
-def _inverse(x: Reals) -> Reals:
-    """1 / x, or 0 where x is 0."""
-    return jnp.where(x > jnp.finfo(x.dtype).tiny, 1 / x, 0)
 
 
 def _weigh_reward(
@@ -85,13 +84,14 @@ def _weigh_reward(
 ) -> tuple[AdaptiveState, Scalar]:
     """Update the running means, and give the reward's departure in units of the usual one."""
     residual = jnp.where(state.spread < 0, 0, reward - state.baseline)
+    calm = jnp.where(abs(residual) <= _CALM_SHARE * state.spread, state.calm + 1, 0)
     spread = at_least(state.spread, 0)
     spread = spread + jnp.maximum(_SPREAD_RATE, 1 / t) * (abs(residual) - spread)
     # Long steps change the reward quickly, so the baseline then has to keep up.
     baseline = reward - (1 - _BASELINE_RATE - step / (1 + step) / 2) * residual
-    signal = at_most(at_least(residual * _inverse(spread), -_LARGEST_SIGNAL), _LARGEST_SIGNAL)
+    signal = at_most(at_least(residual * inverse(spread), -_LARGEST_SIGNAL), _LARGEST_SIGNAL)
     widest = at_least(state.widest_spread, spread)
-    return state._replace(baseline=baseline, spread=spread, widest_spread=widest), signal
+    return state._replace(baseline=baseline, spread=spread, widest_spread=widest, calm=calm), signal
 
 
 def _centring(action_set: ActionSet, x: Vector, step: Scalar) -> Vector:
@@ -105,11 +105,11 @@ def _stiffen(state: AdaptiveState, move: Vector, n: int, t: Scalar) -> AdaptiveS
     rate = jnp.minimum(_FIRST_PATH_RATE, _PATH_RATE / t)
     path = (1 - rate) * state.path + move
     wander = (1 - rate) ** 2 * state.wander + move**2
-    aim = _STRAIGHTNESS - _LESS_IF_SCALAR / n
-    straightness = jnp.where(wander > jnp.finfo(t.dtype).tiny, path**2 / wander, aim)
+    aim, known = _STRAIGHTNESS - _LESS_IF_SCALAR / n, wander > jnp.finfo(t.dtype).tiny
+    straightness = jnp.where(known, path**2 / jnp.where(known, wander, 1), aim)
     change = _RESPONSE * rate * (aim - at_most(straightness, _MOST_STRAIGHTNESS))
     # Under noise the spread does not shrink, and this ceiling then keeps exploration up.
-    quiet = at_most(at_least(state.widest_spread * _inverse(state.spread), 1), _MOST_QUIET)
-    stiffness = at_least(state.stiffness * (1 + change), _LEAST_STIFFNESS)
-    stiffness = at_most(stiffness, _MOST_STIFFNESS * quiet)
+    quiet = at_most(at_least(state.widest_spread * inverse(state.spread), 1), _MOST_QUIET)
+    stiffness = at_least(state.stiffness * (1 + change), LEAST_STIFFNESS)
+    stiffness = at_most(stiffness, MOST_STIFFNESS * quiet)
     return state._replace(path=path, wander=wander, stiffness=stiffness)

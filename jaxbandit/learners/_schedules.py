@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any, Self, TypeAlias
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxbandit._arrays import positive_number, real_array
 from jaxbandit._pytree import Module, leaf, replace, static
@@ -12,9 +14,13 @@ from jaxbandit._types import (
     Scalar,
 )
 from jaxbandit._user_functions import fingerprint, spec
+from jaxbandit._xla.arithmetic import at_least
 from jaxbandit._xla.tracing import call
 
 Schedule: TypeAlias = Callable[[Scalar], Scalar]
+
+_ROUNDING = 1e-6  # optax may work in float32, whatever the run's precision.
+_SOME_ROUNDS = 4.0 ** np.arange(8)
 
 
 class PowerLaw(Module):
@@ -36,16 +42,26 @@ class PowerLaw(Module):
 
 
 class FunctionSchedule(Module):
-    """A user's schedule. A negative value becomes NaN, which stops the run with an error."""
+    """A user's schedule. A negative value becomes NaN, which stops the run with an error.
+
+    One that should end at 0 may round to just below it. That counts as 0.
+    """
 
     function: Callable[..., Any]
     counts_from_zero: bool
     program: str = static(default="")
 
     def __call__(self, t: Scalar) -> Scalar:
+        value = self._at(t)
+        # A warm-up starts at 0, so the schedule's size is taken over rounds of every order.
+        earlier = jnp.minimum(_SOME_ROUNDS.astype(t.dtype), t)
+        rounding = _ROUNDING * at_least(jax.vmap(self._at)(earlier).max(), 0)
+        # The root is NaN only for a truly negative value, so `jax.debug_nans` finds no other.
+        return at_least(value, 0) + jnp.sqrt(jnp.where(value >= -rounding, 0, -jnp.ones_like(t)))
+
+    def _at(self, t: Scalar) -> Scalar:
         argument = (t - 1).astype(int) if self.counts_from_zero else t
-        value = jnp.asarray(call(self.function, argument), t.dtype)
-        return jnp.where(value >= 0, value, jnp.nan)
+        return jnp.asarray(call(self.function, argument), t.dtype)
 
     def traced(self, name: str) -> Self:
         return replace(self, program=fingerprint(name, self, spec(), returns=()))

@@ -8,8 +8,11 @@ from jaxbandit._types import (
     Scalar,
     Vector,
 )
+from jaxbandit._xla.arithmetic import over
 from jaxbandit.learners._base import Learner, Player, Round, known
 from jaxbandit.learners._schedules import as_schedule
+
+_LEAST_RADIUS = 4
 
 
 class SphericalLearner(Learner):
@@ -33,7 +36,10 @@ class SphericalLearner(Learner):
         radius = jnp.minimum(room, wanted)
         direction = action_set.tangent(now.direction)
         pivot = x - (radius / room) * (x - jnp.asarray(centre, x.dtype))
-        return pivot, radius * direction, (action_set.freedom / radius) * direction
+        # A radius that rounding would swallow measures nothing.
+        visible = radius > _LEAST_RADIUS * jnp.finfo(x.dtype).eps * room
+        gain = over(action_set.freedom, jnp.where(visible, radius, 0))
+        return pivot, radius * direction, gain * direction
 
     def _step(self, player: Player, t: Scalar) -> Scalar:
         return 1 / (3 * known(player.beta) * t) if self.step is None else self.step(t)

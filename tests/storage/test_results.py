@@ -6,6 +6,7 @@ import pytest
 
 import jaxbandit as jb
 from jaxbandit._storage import archive
+from jaxbandit._storage.migration import from_version_1
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -76,3 +77,31 @@ def test_version_1_agent_opens_and_keeps_learning():
         price = agent.ask()[0]
         agent.tell(price * (6 - price))
     assert agent.ask() == pytest.approx(3, abs=0.03)
+
+
+def test_version_1_agent_continues_as_the_first_release_did():
+    agent = jb.Agent.load(STORED / "agent-v1.npz")
+    for _ in range(200):
+        price = agent.ask()[0]
+        agent.tell(price * (6 - price))
+    assert agent.ask() == pytest.approx(2.97256857449, abs=1e-9)
+
+
+def test_version_2_agent_opens_in_the_middle_of_a_search():
+    # Saved after 60 rounds of no revenue on Box(0, 1000).
+    agent = jb.Agent.load(STORED / "agent-v2.npz")
+    assert agent.rounds == 60
+    for _ in range(1000):
+        price = agent.ask()[0]
+        agent.tell(price * max(0, 6 - price))
+    assert agent.ask() == pytest.approx(3, abs=0.05)
+
+
+def test_only_adaptives_states_are_migrated():
+    fields = ["x", "baseline", "spread", "widest_spread", "path", "wander", "stiffness"]
+    adaptive = {f"carry/teams/0/state/{name}": np.ones((2, 3)) for name in fields}
+    own = {f"carry/teams/1/state/{name}": np.ones((2, 3)) for name in fields[1:]}
+    migrated = from_version_1(adaptive | own)
+    added = migrated.keys() - adaptive.keys() - own.keys()
+    assert len(added) == 8 and all(name.startswith("carry/teams/0/") for name in added)
+    assert all(migrated[name].shape == (2, 3) and not migrated[name].any() for name in added)
