@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from jaxbandit import feedback, metrics
 from jaxbandit._arrays import suggestion
 from jaxbandit._config import learners
@@ -84,10 +82,11 @@ class Description(NamedTuple):
         named = {*references(given.values, grid), *references(chosen.values, grid)}
         open_options = [key for key in _OPTIONS if key not in (*given.values, *_ONCE_FOR_ALL)]
         others = [*open_options, *learners.open_keys(chosen)]
-        make_game, defaults, taken = game_maker(game, grid, named, [*others, *given.values])
+        set_already = [*given.values, *(key for one in chosen.values.values() for key in one)]
+        make_game, defaults, taken = game_maker(game, grid, named, [*others, *set_already])
         offered = grid.values.keys() - taken
         for key in offered - {*named, *others}:
-            raise grid.error(key, "is also set above the first [table]. Keep one of them.")
+            raise grid.error(key, "is also set wherever it could apply. Keep one of them.")
         given = given.with_defaults({key: key for key in open_options if key in offered})
         options = {key: following(given.only([key]), grid, _option) for key in given.values}
         found = learners.from_table(chosen, grid, offered)
@@ -138,11 +137,7 @@ def _option(top: Section) -> Any:
             raise top.error(key, f"cannot hold {name!r}. {suggestion(name, _METRICS)}")
         return {name: _METRICS[name] for name in value}
     if key == "equilibrium":
-        if isinstance(value, bool):
-            return None if value else False
-        point = resolve(top, key, value, ndim=2)
-        # A file of one row holds a vector, as a file of one column does.
-        return point[0] if isinstance(point, np.ndarray) and len(point) == 1 else point
+        return value if isinstance(value, bool) else resolve(top, key, value, ndim=2)
     if _OPTIONS[key] is ARRAY:
         return resolve(top, key, value, ndim=2 if key == "start" else 1)
     return value

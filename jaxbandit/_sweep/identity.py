@@ -101,10 +101,7 @@ def _is_users(value: object) -> bool:
 
 
 def _game_facts(game: Game) -> Iterator[tuple[str, Any]]:
-    if isinstance(game, UserGame) and not _is_users(game) and hasattr(game, "graph"):
-        yield "game", type(game).__name__  # Its parameters and graph show in its rewards.
-    else:
-        yield from _facts("game", game)
+    yield from _facts("game", game)
     yield "game.shape", list(game.shape)
     if isinstance(game, Logistic):
         yield "game.data", _checksum(probes.margins(game))

@@ -46,8 +46,10 @@ class Jobs:
             game = self._game(cell, trials, options.seed)
             self._ground = _Ground(key, Job.of(game, recipe.learner(name, cell), options))
             return self._ground.job
-        first = self._ground.job
-        rules = Rules.of(first.instances, recipe.learner(name, cell), options)
+        first, learner = self._ground.job, recipe.learner(name, cell)
+        if options.start is not None:  # Only some learners may start on the boundary.
+            return Job.of(first.game, learner, options)
+        rules = Rules.of(first.instances, learner, options)
         same = options.rounds == first.options.rounds and options.record is first.options.record
         recorded = first.recorded if same else options.recorded_rounds()
         return dataclasses.replace(first, rules=rules, options=options, recorded=recorded)

@@ -109,7 +109,7 @@ def margins(game: Logistic) -> Reals:
 
 @Program
 def _margins(block: Any, point: Vector) -> Reals:
-    return block.margins(point)
+    return block.times(point)
 
 
 @Program

@@ -119,7 +119,7 @@ class Recipe:
             and not (name in options and self._options[name].is_function)
         ]
         for name in options.keys() & self._bare_options:
-            if options[name] is not None and options[name] is not getattr(Options, name):
+            if repr(options[name]) not in ("None", repr(getattr(Options, name))):
                 raise ValueError(f"{name} is in the grid, and is also given. Keep one of them.")
         for name in grid.keys() - {*claimed, *self.game_names, *self._bare_options}:
             accepted = [each for each in named(make_game) if each not in _SET_BY_SWEEP]

@@ -11,11 +11,12 @@ import numpy as np
 
 from jaxbandit._arrays import suggestion
 from jaxbandit._simulate.result import Result
-from jaxbandit._storage.archive import FORMAT_VERSION, atomic_file
+from jaxbandit._storage.archive import atomic_file
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_FORMAT_VERSION = 1
 FORMATS = ("csv", "parquet")
 _MEASURES = ("learner", "trial", "start_error", "error")
 _NOTES = ("status", "message", "file")
@@ -79,7 +80,8 @@ def curves(
         return pd.DataFrame(columns=[*names, "learner", "trial", "round", "error"])
     by_run = pd.DataFrame(labels, columns=[*names, "learner"])
     by_row = by_run.loc[by_run.index.repeat(list(map(len, frames)))].reset_index(drop=True)
-    return by_row.join(pd.concat(frames, ignore_index=True), lsuffix=" (grid)")
+    records = pd.concat(frames, ignore_index=True)
+    return pd.concat([by_row.rename(columns={"round": "grid.round"}), records], axis=1)
 
 
 def _labels(parameters: Mapping[str, Any], learner: str) -> dict[str, Any]:
@@ -88,7 +90,7 @@ def _labels(parameters: Mapping[str, Any], learner: str) -> dict[str, Any]:
 
 
 def write(table: "pd.DataFrame", path: Path) -> None:
-    table = table.assign(format_version=FORMAT_VERSION)
+    table = table.assign(format_version=_FORMAT_VERSION)
     with atomic_file(path) as file:
         if path.suffix == ".parquet":
             # A Parquet column has one type, and a grid may mix numbers with text.
