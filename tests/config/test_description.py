@@ -6,6 +6,8 @@ import pytest
 import jaxbandit as jb
 from jaxbandit._config.catalogue import potential
 from jaxbandit._config.description import Description
+from jaxbandit._config.learners import LEARNERS
+from jaxbandit._sweep.recipe import Recipe
 
 COURNOT = '[game]\nkind = "cournot"\n'
 EXPLICIT = COURNOT + "a = 4\nb = 1\n"
@@ -47,6 +49,45 @@ def test_every_option(read, encoding):
     assert isinstance(options["metrics"]["nash_gap"], jb.metrics.NashGap)
     assert list(learners) == ["fkm", "é"]
     assert learners["é"].baseline and learners["é"].step(16) == pytest.approx(0.05)
+
+
+def test_the_grid_reaches_games_learners_and_options(read):
+    text = f"""
+        noise = {{ kind = "gaussian", std = "lambda" }}
+        {EXPLICIT}
+        [grid]
+        costs = [[0, 1], "c.csv"]
+        step = [0.1, {{ scale = 2, exponent = 1 }}]
+        lambda = [0.5]
+        delay = [0, 3]
+        rounds = [10, 1e2]
+        [learners.fkm]
+        radius = {{ scale = "lambda" }}
+        [learners.barrier]
+        step = 7
+    """
+    make_game, options, learners, grid = read(text, c="0.25\n0.5")
+    recipe = Recipe(make_game, grid, learners, options)
+    last = list(recipe.cells())[-1]
+    assert list(make_game(**recipe.game_arguments(last)).costs) == [0.25, 0.5]
+    fkm, given = recipe.learner("fkm", last), recipe.options(last)
+    assert (fkm.step(4), fkm.radius(4), recipe.learner("barrier", last).step(4)) == (0.5, 0.25, 7)
+    assert (given.rounds, given.delay.rounds, given.noise.std) == (100, 3, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [("true", True), ("false", False), ("[1, 2]", [1, 2]), ('"x.csv"', [1, 2])],
+)
+def test_the_equilibrium(read, value, expected):
+    options = read(f"equilibrium = {value}\n{COURNOT}", x="x\n1\n2").options
+    assert np.ravel(options["equilibrium"]).tolist() == np.ravel(expected).tolist()
+
+
+def test_every_learner_that_needs_no_code_has_a_name():
+    released = {"adaptive", "barrier", "fkm", "hazan-levy", "residual-fkm", "two-point"}
+    assert released <= LEARNERS.keys() and not {"learner", "gradient-play"} & LEARNERS.keys()
+    assert all(isinstance(make(), jb.learners.Learner) for make in LEARNERS.values())
 
 
 def test_a_random_game_is_the_generators(read):
@@ -128,6 +169,14 @@ def test_faulty_csv(read, content, message):
         ("trials = true\n" + COURNOT, "trials must be a whole number, but is true"),
         (COURNOT + "players = 2.5", "game.players must be a whole number"),
         (COURNOT + "[grid]\nb = 1", "grid.b must be a list"),
+        (COURNOT + "[grid]\nstpe = [1]\n[learners.fkm]", "grid.stpe .* Did you mean 'step'"),
+        (COURNOT + "[grid]\nstep = [-1]\n[learners.fkm]", "positive.*with grid.step = -1"),
+        (COURNOT + "[grid]\nstep = [1]\n[learners.fkm]\nstep = 2", "grid.step is also set"),
+        (COURNOT + "[learners.fkm]\nstep = [1, 2]", "fkm.step is a list.*move the line"),
+        ("noise = 1\n" + COURNOT + "[grid]\nnoise = [1]", "grid.noise is also set"),
+        (COURNOT + "[grid]\nrounds = [1.5]", "rounds must be a whole number"),
+        (COURNOT + "[grid]\nrounds = 5", "grid.rounds is misplaced"),
+        ('workers = "two"\n' + COURNOT, "workers must be a whole number"),
         (COURNOT + "[grid]\nb = []", "grid.b is empty"),
         (COURNOT + "[learners.barrier]\nbaseline = 1", "baseline must be true or false"),
         (COURNOT + "[learners.barrier]\nstep = -1", "in learners.barrier: step must be positive"),

@@ -1,27 +1,31 @@
 """Compare sharded runs with single-device ones. Run as a script, since JAX fixes devices at start.
 
 worker.py virtual      four CPU devices in one process
-worker.py pair         start two processes; only inside a network namespace with nothing but lo
-worker.py member INDEX one of those two
+worker.py pair FOLDER  start two processes; only inside a network namespace with nothing but lo
+worker.py member FOLDER INDEX   one of those two
 """
 
-import fcntl
+import contextlib
 import re
-import socket
-import struct
+import signal
 import subprocess
 import sys
+import warnings
+from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
+import pytest
 
 import jaxbandit as jb
+from experiments.cluster.isolation import bring_up_loopback
 from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.placement import Placement
+from jaxbandit._simulate.run import Run
 
 COORDINATOR = "127.0.0.1:29517"
-SET_INTERFACE_FLAGS, UP = 0x8914, 1
 COURNOT = jb.games.Cournot.random(7, trials=5)
 KELLY = jb.games.Kelly.random(8, 3)
 
@@ -62,12 +66,9 @@ def virtual():
     print(collectives_in_a_users_vmap())
 
 
-def pair():
-    assert [name for _, name in socket.if_nameindex()] == ["lo"]
-    socket.sethostname("localhost")
-    with socket.socket() as control:
-        fcntl.ioctl(control, SET_INTERFACE_FLAGS, struct.pack("16sH22x", b"lo", UP))
-    members = [subprocess.Popen([sys.executable, __file__, "member", str(i)]) for i in range(2)]
+def pair(folder):
+    bring_up_loopback()
+    members = [subprocess.Popen([sys.executable, __file__, "member", folder, i]) for i in "01"]
     try:
         assert [member.wait(timeout=240) for member in members] == [0, 0]
     finally:
@@ -75,7 +76,40 @@ def pair():
             member.kill()
 
 
-def member(index):
+@contextlib.contextmanager
+def signal_after_two_segments(number, here):
+    advance, starts = Run.advance, []
+
+    def disturbed(run):
+        starts.append(run.done)
+        if here and len(starts) == 3:
+            signal.raise_signal(number)
+        advance(run)
+
+    with mock.patch.object(Run, "advance", disturbed):
+        yield
+
+
+def stop_together(folder, first):
+    game, learner, endless = COURNOT, jb.learners.Barrier(), {"rounds": 10**9, "keep_actions": True}
+    with signal_after_two_segments(signal.SIGINT, first), warnings.catch_warnings(action="ignore"):
+        stopped = jb.simulate(game, learner, **endless)
+    rounds, own = int(stopped.rounds[-1]), jax.local_devices()
+    true = jb.simulate(game, learner, rounds, keep_actions=True, devices=own)
+    np.testing.assert_allclose(stopped.error[:, -1], true.error[:, -1], rtol=1e-9)
+
+    with (
+        signal_after_two_segments(signal.SIGTERM, not first),
+        pytest.raises(SystemExit, match="143"),
+    ):
+        jb.simulate(game, learner, **endless)
+    with signal_after_two_segments(signal.SIGTERM, True), pytest.raises(SystemExit, match="143"):
+        jb.sweep(lambda: game, {}, {"barrier": learner}, folder=folder, **endless)
+    assert (folder / "checkpoints/0000-running.npz").exists()
+    print(f"stopped in round {rounds}.")
+
+
+def member(folder, index):
     jax.distributed.initialize(
         COORDINATOR,
         num_processes=2,
@@ -86,6 +120,7 @@ def member(index):
     assert jax.device_count() == 2
     compare(COURNOT, jb.learners.Barrier(), "trials")
     compare(KELLY, jb.learners.Barrier(), "players", trials=2)
+    stop_together(Path(folder, index), first=index == "0")
 
 
 if __name__ == "__main__":

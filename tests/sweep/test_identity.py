@@ -125,6 +125,38 @@ def test_other_functions_count_too():
         assert name in changes(make(1), make(2))
 
 
+def test_metrics_count_by_what_they_measure():
+    def total(weight):
+        class Total(jb.metrics.Metric):
+            def init(self, game):
+                return 0.0
+
+            def update(self, state, game, actions, rewards, t):
+                return state + weight * rewards.sum()
+
+            def value(self, state, game, actions, t):
+                return state
+
+        return Total()
+
+    for make, name in [
+        (total, "metrics.m's values changed"),
+        (lambda k: jb.metrics.Average(lambda game, x, t: x.sum() * t**k), "metrics.m.of changed"),
+        (lambda k: jb.metrics.Iterate([None, jb.metrics.NashGap()][k - 1]), "now NashGap"),
+    ]:
+        assert name in changes({"metrics": {"m": make(1)}}, {"metrics": {"m": make(2)}})
+
+
+def test_an_aggregative_game_counts_by_its_graph():
+    def on(graph):
+        game = jb.games.Aggregative(lambda x, total: x @ (1 - total), Box(0, 1), graph=graph)
+        return {"game": game}
+
+    ring = np.roll(np.eye(5), 1, axis=1)
+    assert not changes(on(ring), on(sparse.csr_array(ring)))
+    assert changes(on(ring), on(ring.T)) == "game.rewards changed"
+
+
 def test_data_counts_however_it_is_held():
     rng = np.random.default_rng(0)
     samples, labels = rng.random((50, 4)), rng.choice([-1, 1], 50)

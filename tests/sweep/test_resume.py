@@ -130,19 +130,26 @@ def small_sweep(folder, **options):
     )
 
 
-def test_ctrl_c_keeps_the_rounds_played(tmp_path, monkeypatch, starts):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_keeps_the_rounds_played(tmp_path, monkeypatch, starts, number):
     monkeypatch.setattr(groups, "_MOST_TASKS", 1)
     advance = Run.advance
 
     def interrupted(run):
         if len(starts) == 2 and run.done:
-            raise KeyboardInterrupt
+            signal.raise_signal(number)
         advance(run)
 
     with monkeypatch.context() as patch:
         patch.setattr(Run, "advance", interrupted)
-        with pytest.warns(RuntimeWarning, match="Interrupted"):
-            table = small_sweep(tmp_path)
+        if number == signal.SIGINT:
+            with pytest.warns(RuntimeWarning, match="Interrupted"):
+                table = small_sweep(tmp_path)
+        else:
+            with pytest.raises(SystemExit, match="143"):
+                small_sweep(tmp_path)
+            table = pd.read_csv(tmp_path / "table.csv")
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
     assert list(table.status) == ["done"] * 4 + ["unfinished"] * 4
     resumed = small_sweep(tmp_path)
     assert len(starts) == 3 and list(starts)[-1][1] > 0

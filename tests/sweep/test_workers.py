@@ -1,0 +1,193 @@
+"""Workers give the table of one process, whatever happens to them or to their parent."""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ProcessPoolExecutor
+
+import jax
+import jax.numpy as jnp
+import pandas as pd
+import psutil
+import pytest
+from typer.testing import CliRunner
+
+import jaxbandit as jb
+from experiments.cluster import isolation
+from experiments.cluster.command import is_running, wait_until
+from jaxbandit._cli import app
+from jaxbandit._sweep import crew, hardware
+from jaxbandit._sweep.folder import Folder
+from jaxbandit._sweep.slurm import slurm_executor
+from jaxbandit.games import Cournot
+from jaxbandit.learners import FKM
+from tests.compilations import quick_compilation  # noqa: F401
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+# In a worker the run creeps, and so is still going whenever the test looks.
+GAME_FILE = """
+import sys, time
+import jaxbandit as jb
+from jaxbandit._simulate.run import Run
+
+def creep(run, advance=Run.advance):
+    run.pace.rounds = 1
+    time.sleep(0.05)
+    advance(run)
+
+if "jaxbandit-worker" in sys.argv:
+    Run.advance = creep
+
+def make(b):
+    return jb.games.Cournot(4, b, [0.1, 0.5, 0.9])
+"""
+LONG = """
+rounds = 20_000
+trials = 2
+workers = 1
+[game]
+kind = "market.py:make"
+[grid]
+b = [1, 2]
+[learners.fkm]
+"""
+
+
+def test_a_cell_that_crashes_its_worker_costs_no_other(monkeypatch):
+    monkeypatch.setattr(crew, "_TRIES", 2)
+    parent = os.getpid()
+    with jax.enable_x64(True):
+        costs = jnp.array([0.1, 0.5, 0.9])
+
+    class Local(FKM):
+        damping: float = 0.5
+
+        def update(self, player, state, now, memo, reward):
+            return super().update(player, state, now, memo, self.damping * reward)
+
+    def make_game(b):
+        if b == 2 and os.getpid() != parent:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return Cournot(4, b, costs)
+
+    arguments = make_game, {"b": [1, 2, 3, 4]}, {"own": lambda b: Local(0.1 / b)}
+    serial = jb.sweep(*arguments, rounds=300, trials=2)
+    with pytest.warns(RuntimeWarning, match="1 of 4 runs failed.*b=2.*ended by signal 9"):
+        table = jb.sweep(*arguments, rounds=300, trials=2, workers=2)
+    pd.testing.assert_frame_equal(table[table.b != 2], serial[serial.b != 2], rtol=1e-10)
+    assert not [
+        each for each in psutil.Process().children() if "jaxbandit-worker" in each.cmdline()
+    ]
+
+
+def sweep(*arguments):
+    return CliRunner().invoke(app, ["sweep", *map(str, arguments)])
+
+
+def test_kills_and_sigterm_lose_nothing_and_leave_no_orphan(tmp_path):
+    (tmp_path / "market.py").write_text(GAME_FILE)
+    (file := tmp_path / "long.toml").write_text(LONG)
+    folder = Folder(tmp_path / "long-results")
+    command = [sys.executable, "-m", "jaxbandit", "sweep", file, "--checkpoint-seconds", "0"]
+
+    def playing_worker(parent):
+        before = folder.played(1, 20_000)
+        wait_until(lambda: parent.poll() or folder.played(1, 20_000) > before + 4, 120, "play")
+        (worker,) = parent.children()
+        return worker
+
+    with psutil.Popen(command) as parent:
+        try:
+            playing_worker(parent).kill()
+            replacement = playing_worker(parent)
+            status = sweep(file, "--status").stdout
+            assert f"running as process {parent.pid}" in status and "1 worker at work" in status
+        finally:
+            parent.kill()
+    wait_until(lambda: not is_running(replacement), 10, "the orphan to end")
+    assert "not running" in sweep(file, "--status").stdout
+
+    with psutil.Popen(command, stderr=subprocess.PIPE) as parent:
+        try:
+            worker = playing_worker(parent)
+        finally:
+            parent.terminate()
+        assert parent.wait(60) == 143 and b"same command" in parent.stderr.read()
+    assert not is_running(worker)
+    assert set(pd.read_csv(folder.table("csv")).status) == {"unfinished"}
+
+    file.write_text(LONG.replace("workers = 1", ""))
+    assert sweep(file).exit_code == sweep(file, "--folder", tmp_path / "straight").exit_code == 0
+    tables = (pd.read_csv(each / "table.csv") for each in (folder.path, tmp_path / "straight"))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-9)
+
+
+def test_dask_and_submitit_give_the_same_table(tmp_path):
+    if not isolation.can_isolate():
+        pytest.skip("needs a network namespace, to keep every socket on loopback")
+    module = [sys.executable, "-m", "experiments.cluster.executors"]
+    command = [*isolation.UNSHARE, *module, tmp_path, "1", "dask-threads", "submitit"]
+    done = subprocess.run(
+        command, env=isolation.environment(), capture_output=True, text=True, timeout=300
+    )
+    assert done.stdout.count("the same 16 rows") == 2, done.stderr
+
+
+def small_sweep(make_game=Cournot.random, **how):
+    return jb.sweep(make_game, {"players": [3]}, {"fkm": FKM()}, rounds=10, **how)
+
+
+def test_what_cannot_reach_a_worker_is_explained():
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match="cannot be sent to its workers.*lock"):
+        small_sweep(lambda players: lock and Cournot.random(players), workers=1)
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork"))
+    with pytest.raises(ValueError, match="would fork"):
+        small_sweep(executor=pool)
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    pool.shutdown()
+    with pytest.raises(RuntimeError, match="did not take a worker.*shutdown"):
+        small_sweep(executor=pool)
+
+
+def test_each_local_worker_has_its_own_gpus_and_cores(monkeypatch):
+    class Gpu:
+        platform = "gpu"
+
+        def __init__(self, number):
+            self.local_hardware_id = number
+
+    monkeypatch.setattr(jax, "local_devices", lambda: list(map(Gpu, range(4))))
+    monkeypatch.setattr(hardware, "usable_cores", lambda: [0, 1, 2, 3, 8])
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,7,GPU-ab")
+    shares = hardware.local_shares(2)
+    assert [share.cores for share in shares] == [[0, 1], [2, 3, 8]]
+    assert [x.environment["CUDA_VISIBLE_DEVICES"] for x in shares] == ["4,5", "7,GPU-ab"]
+    crowded = [share.environment for share in hardware.local_shares(8)]
+    assert [x["CUDA_VISIBLE_DEVICES"] for x in crowded[:4]] == ["4", "4", "5", "5"]
+    assert crowded[0]["XLA_PYTHON_CLIENT_MEM_FRACTION"] == "0.375"
+
+
+def test_slurm_options_reach_sbatch(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(ValueError, match="no sbatch here"):
+        slurm_executor(tmp_path / "logs", {})
+    with pytest.raises(ValueError, match="Leave out the SLURM option nodes"):
+        slurm_executor(tmp_path / "logs", {"nodes": 2})
+    for name in ("sbatch", "srun"):
+        (tmp_path / name).write_text(
+            f'#!/bin/sh\n/bin/cp "$1" {tmp_path}/job; echo no way >&2; exit 1'
+        )
+        (tmp_path / name).chmod(0o755)
+    (file := tmp_path / "a.toml").write_text(
+        '[game]\nkind = "cournot"\n[slurm]\ntime = 5\nmem = "1G"'
+    )
+    done = sweep(file, "--slurm", "time=4:00:00", "cpus-per-task=8", "exclusive")
+    assert done.exit_code == 1 and "no way" in done.stderr
+    lines = (tmp_path / "job").read_text().splitlines()
+    wanted = "--time=4:00:00", "--mem=1G", "--cpus-per-task=8", "--exclusive"
+    assert {f"#SBATCH {option}" for option in wanted} <= set(lines)
