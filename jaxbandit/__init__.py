@@ -4,7 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from jaxbandit import datasets, feedback, games, learners, metrics, sets
-from jaxbandit._agent import Agent
+from jaxbandit._agent.public import Agent
 from jaxbandit._rollout.public import rollout
 from jaxbandit._simulate.failures import SimulationError
 from jaxbandit._simulate.public import simulate

@@ -45,24 +45,22 @@ def scan_to_stops(trial: Trial, carry: Carry, segment: Segment, extra: Extra) ->
 
 
 def scan_in_blocks(
-    trial: Trial,
+    play_round: Callable[[Count, Carry], Carry],
     carry: Carry,
     segment: Segment,
-    extra: Extra,
     block: int,
     rounds: int | None = None,
-) -> tuple[Carry, Any]:
-    """Scan blocks of a fixed length, set aside what the stops need, and record afterwards.
+) -> tuple[Carry, Carry]:
+    """Scan blocks of a fixed length. Also returns the view at each stop, for `record_views`.
 
     A GPU asks the host before each pass of a loop of unknown length, so here once a block. If the
     number of `rounds` to play is known too, reverse-mode derivatives work and keep a state a block.
     """
-    done, stops, measured = segment
-    chex.assert_equal_shape([stops, measured])
+    done, stops, _ = segment
     several = len(stops) > 1
 
     def play(position: tuple[Carry, Any], moment: tuple[Count, Count]) -> tuple[Any, None]:
-        carry = trial.play(moment[0], position[0])
+        carry = play_round(moment[0], position[0])
 
         # Each round overwrites the place of the next stop, whose own round comes last.
         def keep(places: Reals, value: Reals) -> Reals:
@@ -91,10 +89,12 @@ def scan_in_blocks(
     position = carry, jax.tree.map(by_stop, carry.view) if several else None
     position = lax.fori_loop(0, blocks, play_block, position)
     carry, kept = lax.fori_loop(blocks * block, rounds_to_play, play_one, position)
-    views = kept or jax.tree.map(by_stop, carry.view)
+    return carry, kept or jax.tree.map(by_stop, carry.view)
 
+
+def record_views(trial: Trial, views: Carry, segment: Segment, extra: Extra) -> Any:
     def measure(stop: tuple[Carry, Count, Flag]) -> Any:
         return _if_wanted(stop[2], lambda: trial.measure(stop[0], stop[1]))
 
-    metrics = lax.map(measure, (views, stops, measured)) if trial.metrics else {}
-    return carry, (metrics, jax.vmap(extra)(views.played))
+    metrics = lax.map(measure, (views, segment.stops, segment.measured)) if trial.metrics else {}
+    return metrics, jax.vmap(extra)(views.played)

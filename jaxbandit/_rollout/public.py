@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._rollout.loops import Segment, scan_in_blocks, scan_to_stops
+from jaxbandit._rollout.loops import Segment, record_views, scan_in_blocks, scan_to_stops
 from jaxbandit._rollout.options import Options
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.trial import Trial
@@ -100,11 +100,16 @@ def _play(
 ) -> tuple[Any, ...]:
     trial = Trial(rules, instance, words)
     segment = Segment(jnp.int32(0), stops, jnp.arange(len(stops)) < len(stops) - 1)
-    arguments = trial, trial.start(), segment, lambda x: {"played": x}
+
+    def kept(played: Profile) -> dict[str, Profile]:
+        return {"played": played}
+
     if rounds is None:
-        carry, records = scan_to_stops(*arguments)
+        carry, records = scan_to_stops(trial, trial.start(), segment, kept)
     else:
-        carry, records = scan_in_blocks(*arguments, math.isqrt(rounds), rounds)
+        block = math.isqrt(rounds)
+        carry, views = scan_in_blocks(trial.play, trial.start(), segment, block, rounds)
+        records = record_views(trial, views, segment, kept)
     metrics, extra = jax.tree.map(lambda values: values[:-1], records)
     verdict = trial.verdict(carry)
     return carry.played, stops[:-1], extra["played"], metrics, verdict.cause, verdict.round

@@ -3,6 +3,7 @@
 Their arguments and results hold JAX keys as plain words.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
@@ -10,11 +11,11 @@ import jax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxbandit._pytree import rekeyed, replace, unkeyed
-from jaxbandit._rollout.loops import Segment, scan_in_blocks, scan_to_stops
+from jaxbandit._rollout.loops import Extra, Segment, record_views, scan_in_blocks, scan_to_stops
 from jaxbandit._rollout.status import Verdict
 from jaxbandit._rollout.trial import Carry, Trial
 from jaxbandit._simulate.cohort import Inputs
-from jaxbandit._types import Profile, Reals
+from jaxbandit._types import Count, Profile, Reals
 from jaxbandit._xla.compilation import Program
 from jaxbandit._xla.tuning import Tuning
 from jaxbandit.metrics._base import relative_error
@@ -42,23 +43,30 @@ class Report(NamedTuple):
     verdict: Verdict
 
 
+def _axes(layout: Layout, inputs: Inputs, by_trial: Any, whole: Any) -> Inputs:
+    chosen = (by_trial if varies else whole for varies in layout.varying)
+    return jax.tree.structure(inputs).unflatten(chosen)
+
+
 def _over_trials(
-    function: Callable[..., Any], layout: Layout, inputs: Inputs, own: Any, shared: Any
+    function: Callable[..., Any], layout: Layout, inputs: Inputs, own: Any, axis: Any = 0
 ) -> Any:
-    """`function(one trial's inputs, own, shared)` for all trials, over devices if there are any."""
+    """`function(one trial's inputs, its part of own)` for all trials."""
+    axes = _axes(layout, inputs, 0, None), axis
+    return jax.vmap(lambda *given: unkeyed(function(*rekeyed(given))), axes)(inputs, own)
 
-    def axes(by_trial: Any, whole: Any) -> tuple[Any, ...]:
-        chosen = (by_trial if varies else whole for varies in layout.varying)
-        return jax.tree.structure(inputs).unflatten(chosen), by_trial, whole
 
-    mapped = jax.vmap(lambda *given: unkeyed(function(*rekeyed(given))), axes(0, None))
+def _over_devices(
+    function: Callable[..., Any], layout: Layout, inputs: Inputs, own: Any, *shared: Any
+) -> Any:
+    """Give each device its share of the trials, if they are sharded."""
     if layout.mesh is not None and layout.shard == "trials":
-        split = PartitionSpec(AXIS)
-        specs = axes(split, PartitionSpec())
-        mapped = jax.shard_map(
-            mapped, mesh=layout.mesh, in_specs=specs, out_specs=split, check_vma=False
+        split, whole = PartitionSpec(AXIS), PartitionSpec()
+        specs = _axes(layout, inputs, split, whole), split, *[whole] * len(shared)
+        function = jax.shard_map(
+            function, mesh=layout.mesh, in_specs=specs, out_specs=split, check_vma=False
         )
-    return mapped(inputs, own, shared)
+    return function(inputs, own, *shared)
 
 
 def _split_players(carry: Carry, layout: Layout) -> Carry:
@@ -72,16 +80,16 @@ def _split_players(carry: Carry, layout: Layout) -> Carry:
 
 def start(layout: Layout) -> Program[..., Carry]:
     """`_start` for one layout."""
-    return Program(
-        _start, (layout._replace(newton_steps=None, keep_actions=False),), debuggable=True
-    )
+    plain = layout._replace(newton_steps=None, keep_actions=False)
+    return Program(_start, (plain,), dict(layout.tuning.options), debuggable=True)
 
 
 def _start(layout: Layout, inputs: Inputs, starts: Reals) -> Carry:
-    def one(inputs: Inputs, start: Profile, _: None) -> Carry:
+    def one(inputs: Inputs, start: Profile) -> Carry:
         return Trial(inputs.rules, inputs.instance._replace(start=start), inputs.words).start()
 
-    return _split_players(_over_trials(one, layout, inputs, starts, None), layout)
+    all_trials = functools.partial(_over_trials, one, layout)
+    return _split_players(_over_devices(all_trials, layout, inputs, starts), layout)
 
 
 def advance(layout: Layout) -> Program[..., tuple[Carry, Report, Any]]:
@@ -92,25 +100,50 @@ def advance(layout: Layout) -> Program[..., tuple[Carry, Report, Any]]:
 def _advance(
     layout: Layout, inputs: Inputs, carry: Carry, segment: Segment
 ) -> tuple[Carry, Report, Any]:
-    def one(inputs: Inputs, carry: Carry, segment: Segment) -> tuple[Carry, Report]:
-        def extra(played: Profile) -> dict[str, Reals]:
-            kept = {"played": played} if layout.keep_actions else {}
-            if inputs.equilibrium is not None:
-                kept["error"] = relative_error(played, inputs.equilibrium)
-            return kept
-
-        rules = replace(inputs.rules, newton_steps=layout.newton_steps)
-        trial = Trial(rules, inputs.instance, inputs.words, inputs.equilibrium)
-        if layout.block is None:
-            carry, records = scan_to_stops(trial, carry, segment, extra)
-        else:
-            carry, records = scan_in_blocks(trial, carry, segment, extra, layout.block)
-        return carry, Report(records[0], records[1], trial.verdict(carry))
-
+    play = functools.partial(_to_stops if layout.block is None else _in_blocks, layout)
     (carry, report), token = layout.tuning.call(
-        lambda *given: _over_trials(one, layout, *given),
+        functools.partial(_over_devices, play, layout),
         inputs,
         _split_players(carry, layout),
         segment,
     )
     return _split_players(carry, layout), report, token
+
+
+def _trial(layout: Layout, inputs: Inputs) -> tuple[Trial, Extra]:
+    def extra(played: Profile) -> dict[str, Reals]:
+        kept = {"played": played} if layout.keep_actions else {}
+        if inputs.equilibrium is not None:
+            kept["error"] = relative_error(played, inputs.equilibrium)
+        return kept
+
+    rules = replace(inputs.rules, newton_steps=layout.newton_steps)
+    return Trial(rules, inputs.instance, inputs.words, inputs.equilibrium), extra
+
+
+def _to_stops(
+    layout: Layout, inputs: Inputs, carry: Carry, segment: Segment
+) -> tuple[Carry, Report]:
+    def one(inputs: Inputs, carry: Carry) -> tuple[Carry, Report]:
+        trial, extra = _trial(layout, inputs)
+        carry, (metrics, kept) = scan_to_stops(trial, carry, segment, extra)
+        return carry, Report(metrics, kept, trial.verdict(carry))
+
+    return _over_trials(one, layout, inputs, carry)
+
+
+def _in_blocks(
+    layout: Layout, inputs: Inputs, carry: Carry, segment: Segment
+) -> tuple[Carry, Report]:
+    """The loops stay outside `vmap`, which would turn each write of a view into three kernels."""
+
+    def play(t: Count, carry: Carry) -> Carry:
+        return _over_trials(lambda own, x: _trial(layout, own)[0].play(t, x), layout, inputs, carry)
+
+    def report(inputs: Inputs, reached: tuple[Carry, Carry]) -> Report:
+        trial, extra = _trial(layout, inputs)
+        metrics, kept = record_views(trial, reached[1], segment, extra)
+        return Report(metrics, kept, trial.verdict(reached[0]))
+
+    carry, views = scan_in_blocks(play, carry, segment, layout.block or 1)
+    return carry, _over_trials(report, layout, inputs, (carry, views), axis=(0, 1))

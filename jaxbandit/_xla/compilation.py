@@ -15,7 +15,7 @@ import numpy as np
 from jax.core import Tracer
 
 from jaxbandit._arrays import is_traced
-from jaxbandit._xla import fallback
+from jaxbandit._xla import fallback, lapack
 from jaxbandit._xla.cache import BoundedCache
 from jaxbandit._xla.settings import is_debugging, lenient
 
@@ -39,10 +39,6 @@ class _Entry:
         # JAX ties its caches to the function's identity, so they go when this copy does.
         return jax.jit(functools.partial(self._function), **self._settings)
 
-    @property
-    def is_compiled(self) -> bool:
-        return self._executable is not None
-
     def executable(self, arguments: tuple[Any, ...], options: Mapping[str, Any]) -> Any:
         with self._lock:
             if self._executable is None:
@@ -51,7 +47,7 @@ class _Entry:
         return self._executable
 
     def _compile(self, arguments: tuple[Any, ...], options: Mapping[str, Any]) -> Any:
-        lowered = self.jitted.lower(*arguments)
+        lowered = lapack.lowered(self.jitted.trace(*arguments))
         if not fallback.is_tuned():
             return lowered.compile()
         try:
@@ -105,8 +101,7 @@ class Program(Generic[Inputs, Output]):
     def __call__(self, *arguments: Inputs.args, **_: Inputs.kwargs) -> Output:
         with lenient(self._debuggable):
             entry = self._entry(arguments)
-            ahead_of_time = self._options or entry.is_compiled
-            if not ahead_of_time or is_traced(arguments) or is_debugging():
+            if is_traced(arguments) or is_debugging():
                 return entry.jitted(*arguments)
             return entry.executable(arguments, self._options)(*arguments)
 

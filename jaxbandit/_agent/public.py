@@ -1,29 +1,19 @@
-"""One player against a live system."""
+"""The agent that users drive."""
 
+import math
 import secrets
 from typing import Any, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxbandit._agent.engine import Engine, Turn
 from jaxbandit._arrays import checked_seed, positive_number, real_array, whole_number
-from jaxbandit._pytree import from_arrays, to_arrays, unkeyed
-from jaxbandit._random import Stream, salts, trial_words
+from jaxbandit._pytree import from_arrays, to_arrays
+from jaxbandit._random import trial_words
 from jaxbandit._rollout.rules import checked_start
 from jaxbandit._storage.archive import PathLike, read_archive, write_archive
 from jaxbandit._storage.blueprint import build, describe
-from jaxbandit._types import (
-    Count,
-    Flag,
-    JaxFeedback,
-    JaxVector,
-    Points,
-    Words,
-)
-from jaxbandit._xla.compilation import Program
-from jaxbandit.learners import Adaptive, Learner, Player, Round
-from jaxbandit.learners._mirror import decrement_limit
+from jaxbandit.learners import Adaptive, Learner, Player
 from jaxbandit.sets import ActionSet
 from jaxbandit.sets._product import Product
 
@@ -88,27 +78,23 @@ class Agent:
             seat=np.array(seat, np.int32),
         )
         learner.check_player(self._player)
-        self._words = trial_words(self._seed, 0)
+        self._engine = Engine(learner, self._player, trial_words(self._seed, 0), start)
+        self._state = self._engine.pack(self._engine.first_state)
         self._rounds, self._waiting = 0, False
-        with jax.enable_x64(True):
-            self._state = jax.device_get(_init(learner, self._player, jnp.asarray(start)))
+        self._next: Turn | None = None
 
     @property
     def rounds(self) -> int:
         """How many rewards the agent has been told."""
         return self._rounds
 
-    def _call(self, step: Any, *arguments: Any) -> Any:
-        now = self._words, np.int64(self._rounds + 1)
-        with jax.enable_x64(True):
-            return jax.device_get(step(self._learner, self._player, self._state, *now, *arguments))
-
     def ask(self) -> np.ndarray:
         """The action to play, (dim,). Asking again before `tell` gives the same one.
 
         `TwoPoint` gives two actions, (2, dim), and is told both rewards.
         """
-        action, feasible = self._call(_act)
+        self._next = self._next or self._engine.turn(self._state, self._rounds)
+        _, action, feasible, _ = self._next
         if not feasible:
             raise RuntimeError(
                 f"The learner's action {action} is not in its set. Check that its step and radius "
@@ -122,17 +108,21 @@ class Agent:
         if not self._waiting:
             raise RuntimeError("No action is waiting for a reward. Call ask() before each tell().")
         shape = self._learner.feedback_shape(self._player.action_set.dim)
-        hint = f"of shape {shape}" if shape else "one number"
-        reward = real_array("reward", reward, [0, 1], hint)
-        if reward.size != np.prod(shape):
-            raise ValueError(f"reward has shape {reward.shape}; it must be {hint}.")
-        state, sound = self._call(_update, reward.reshape(shape))
-        if not sound:
+        if shape or not (
+            isinstance(reward, float) and math.isfinite(reward)
+        ):  # Spares the usual case.
+            hint = f"of shape {shape}" if shape else "one number"
+            reward = real_array("reward", reward, [0, 1], hint)
+            if reward.size != math.prod(shape):
+                raise ValueError(f"reward has shape {reward.shape}; it must be {hint}.")
+        turn = self._engine.turn(self._state, self._rounds, reward)
+        if not turn.sound:
             raise RuntimeError(
                 f"The update for reward {reward} did not converge or was not finite, and was not "
                 "applied. Check that reward_bound covers the rewards, or use a smaller step."
             )
-        self._state, self._rounds, self._waiting = state, self._rounds + 1, False
+        self._state, self._next = turn.state, turn
+        self._rounds, self._waiting = self._rounds + 1, False
 
     def save(self, path: PathLike) -> None:
         """Write the agent, atomically. An action that waits for its reward stays waiting."""
@@ -147,7 +137,7 @@ class Agent:
             "rounds": self._rounds,
             "waiting": self._waiting,
         }
-        write_archive(path, "agent", header, to_arrays(self._state, "state"))
+        write_archive(path, "agent", header, to_arrays(self._engine.unpack(self._state), "state"))
 
     @classmethod
     def load(
@@ -163,14 +153,15 @@ class Agent:
             seed=header["seed"],
             **header["constants"],
         )
-        shapes = {name: x.shape for name, x in to_arrays(agent._state, "state").items()}
+        like = agent._engine.first_state
+        shapes = {name: x.shape for name, x in to_arrays(like, "state").items()}
         same_class = type(agent._learner).__name__ == header["learner_class"]
         if not same_class or shapes != {name: x.shape for name, x in arrays.items()}:
             raise ValueError(
                 f"The state in {path}, saved by {header['learner_class']}, does not fit this "
                 "learner. Pass the learner that the agent was saved with."
             )
-        agent._state = from_arrays(agent._state, arrays, "state")
+        agent._state = agent._engine.pack(from_arrays(like, arrays, "state"))
         agent._rounds, agent._waiting = header["rounds"], header["waiting"]
         return agent
 
@@ -190,35 +181,3 @@ def _restored(path: PathLike, name: str, stored: Any, given: Any) -> Any:
             f"The {name} saved in {path} includes your own code, which files do not hold. "
             f"Pass it again: Agent.load(path, {name}=...)."
         ) from None
-
-
-def _round(player: Player, words: Words, t: Count) -> Round:
-    """The randomness that `simulate` gives player 0 in trial 0."""
-    positions = jnp.arange(player.action_set.freedom, dtype=jnp.uint32)
-    return Round(t.astype(float), Stream(words, t.astype(jnp.uint32)), salts(words, positions))
-
-
-@Program
-def _init(learner: Learner, player: Player, start: JaxVector) -> Any:
-    return learner.init(player, start)
-
-
-@Program
-def _act(
-    learner: Learner, player: Player, state: Any, words: Words, t: Count
-) -> tuple[Points, Flag]:
-    action, _ = learner.act(player, state, _round(player, words, t))
-    return action, player.action_set.contains(action).all()
-
-
-@Program
-def _update(
-    learner: Learner, player: Player, state: Any, words: Words, t: Count, reward: JaxFeedback
-) -> tuple[Any, Flag]:
-    # `act` is pure, so its memo is made again rather than stored.
-    now = _round(player, words, t)
-    state = learner.update(player, state, now, learner.act(player, state, now)[1], reward)
-    sound = jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(unkeyed(state))]).all()
-    if (decrement := learner.prox_decrement(state)) is not None:
-        sound &= decrement <= decrement_limit(decrement.dtype)
-    return state, sound

@@ -1,0 +1,1 @@
+"""`simulate`'s programs, compiled for GPUs that are not there, and read."""

@@ -1,0 +1,1 @@
+"""One player against a live system."""

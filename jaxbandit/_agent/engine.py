@@ -1,0 +1,124 @@
+"""An agent's rounds, at one compiled call each.
+
+Most of a small call's time goes on its arrays, so all that changes travels as one float64 vector.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._pytree import rekeyed, select, unkeyed
+from jaxbandit._random import Stream, salts
+from jaxbandit._types import JaxVector, Reals, Words
+from jaxbandit._xla.compilation import Program
+from jaxbandit._xla.settings import is_debugging
+from jaxbandit.learners import Learner, Player, Round
+from jaxbandit.learners._mirror import decrement_limit
+
+
+class Turn(NamedTuple):
+    state: np.ndarray  # Packed.
+    action: np.ndarray  # The next one.
+    feasible: bool
+    sound: bool  # Whether the update that led here was.
+
+
+class Engine:
+    def __init__(self, learner: Learner, player: Player, words: Words, start: Reals) -> None:
+        self._given = unkeyed((learner, player, words))
+        self._action_shape = learner.action_shape(player.action_set.dim)
+        self._no_reward = np.zeros(learner.feedback_shape(player.action_set.dim))
+        with jax.enable_x64(True):
+            self.first_state = jax.device_get(_init(self._given, np.asarray(start)))
+        leaves, self._structure = jax.tree.flatten(self.first_state)
+        self._kinds = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_call"}
+
+    def pack(self, state: Any) -> np.ndarray:
+        return _packed(np, jax.tree.leaves(state))
+
+    def unpack(self, vector: np.ndarray) -> Any:
+        return self._structure.unflatten(_unpacked(self._kinds, vector))
+
+    def _program(self) -> tuple[Program[..., Reals], list[Any]]:
+        leaves, structure = jax.tree.flatten(self._given)
+        return Program(_turn, (structure, self._structure, self._kinds), debuggable=True), leaves
+
+    @functools.cached_property
+    def _call(self) -> Callable[[np.ndarray], Reals]:
+        program, leaves = self._program()
+        size = len(self.pack(self.first_state)) + self._no_reward.size + 2
+        leaves = jax.device_put(leaves)
+        executable = program.compiled(np.zeros(size), *leaves)
+        return lambda vector: executable(vector, *leaves)
+
+    def turn(self, state: np.ndarray, rounds: int, reward: Reals | float | None = None) -> Turn:
+        """After so many rounds, learn from the reward if there is one, and choose an action."""
+        told = self._no_reward if reward is None else reward
+        vector = np.concatenate([(rounds, reward is not None), state, told], axis=None)
+        with jax.enable_x64(True):
+            if is_debugging():
+                program, leaves = self._program()
+                answer = np.asarray(program(vector, *leaves))
+            else:
+                answer = np.asarray(self._call(vector))
+        action = answer[2 + len(state) :].reshape(self._action_shape)
+        return Turn(answer[2 : 2 + len(state)], action, answer[0] > 0, answer[1] > 0)
+
+
+def _is_bit_cast(dtype: np.dtype) -> bool:
+    """float64 holds every other kind of number exactly."""
+    return dtype.itemsize == 8 and dtype.kind in "iu"
+
+
+def _packed(xp: Any, leaves: list[Any]) -> Any:
+    parts = [
+        x.ravel().view(float) if _is_bit_cast(x.dtype) else x.ravel().astype(float) for x in leaves
+    ]
+    return xp.concatenate([xp.zeros(0), *parts])
+
+
+def _unpacked(kinds: tuple[Any, ...], vector: Any) -> list[Any]:
+    leaves, end = [], 0
+    for shape, dtype in kinds:
+        part = vector[end : (end := end + int(np.prod(shape)))]
+        leaves.append(
+            (part.view(dtype) if _is_bit_cast(dtype) else part.astype(dtype)).reshape(shape)
+        )
+    return leaves
+
+
+@Program
+def _init(given: Any, start: JaxVector) -> Any:
+    learner, player, _ = rekeyed(given)
+    return unkeyed(jax.tree.map(jnp.asarray, learner.init(player, start)))
+
+
+def _turn(given: Any, structure: Any, kinds: Any, vector: JaxVector, *leaves: Any) -> Reals:
+    learner, player, words = rekeyed(given.unflatten(leaves))
+    shape = learner.feedback_shape(player.action_set.dim)
+    t, learns, reward = vector[0] + 1, vector[1] > 0, vector[-int(np.prod(shape)) :].reshape(shape)
+    before = structure.unflatten(_unpacked(kinds, vector[2:]))
+
+    def now(t: Reals) -> Round:
+        """The randomness that `simulate` gives player 0 in trial 0."""
+        positions = jnp.arange(player.action_set.freedom, dtype=jnp.uint32)
+        return Round(t, Stream(words, t.astype(jnp.uint32)), salts(words, positions))
+
+    # `act` is pure, so its memo is made again rather than stored.
+    memo = learner.act(player, rekeyed(before), now(t))[1]
+    state = learner.update(player, rekeyed(before), now(t), memo, reward)
+    sound = jnp.array([jnp.isfinite(x).all() for x in jax.tree.leaves(unkeyed(state))]).all()
+    if (decrement := learner.prox_decrement(state)) is not None:
+        sound &= decrement <= decrement_limit(decrement.dtype)
+    state = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), unkeyed(state), before)
+    state = select(learns, state, before)
+    action = learner.act(player, rekeyed(state), now(t + learns))[0]
+    feasible = player.action_set.contains(action).all()
+    return _packed(jnp, [feasible, sound, *jax.tree.leaves(state), action])
