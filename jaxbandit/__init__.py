@@ -12,7 +12,7 @@ from jaxbandit._simulate.result import Result
 from jaxbandit._solve.diagnose import diagnose
 from jaxbandit._solve.equilibrium import EquilibriumError, equilibrium
 from jaxbandit._storage.results import load, save
-from jaxbandit._sweep.public import sweep
+from jaxbandit._sweep.public import load_curves, sweep
 from jaxbandit._version import __version__
 
 if _typing.TYPE_CHECKING:
@@ -31,6 +31,7 @@ __all__ = [
     "games",
     "learners",
     "load",
+    "load_curves",
     "metrics",
     "plot",
     "rollout",

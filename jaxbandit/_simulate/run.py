@@ -68,14 +68,6 @@ class Run:
         self._pool.shutdown(cancel_futures=True)
 
     @property
-    def _segment_rounds(self) -> int:
-        return self.pace.rounds
-
-    @_segment_rounds.setter
-    def _segment_rounds(self, rounds: int) -> None:
-        self.pace.rounds = rounds
-
-    @property
     def done(self) -> int:
         return self._progress.done
 

@@ -8,4 +8,3 @@ from jaxbandit.metrics._points import Average, Iterate
 from jaxbandit.metrics._regret import NashGap, Regret
 
 __all__ = ["Average", "Iterate", "Metric", "NashGap", "Regret"]
-from jaxbandit.metrics._base import FunctionMetric  # noqa

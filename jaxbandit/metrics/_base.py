@@ -43,9 +43,6 @@ class Metric(Module, abc.ABC):
     def value(self, state: Any, game: Game, actions: Profile, t: Count) -> Reals:
         """The array to record. It is worked out in recorded rounds only."""
 
-    def measure(self, *arguments: Any) -> Reals:
-        return self.value(*arguments)
-
     def sized(self, game: Game, rounds: int) -> "Metric":
         """The metric, checked for one run."""
         return self

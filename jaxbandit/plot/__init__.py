@@ -3,5 +3,6 @@
 from jaxbandit.plot._curves import convergence, regret
 from jaxbandit.plot._heatmap import heatmap
 from jaxbandit.plot._path import path
+from jaxbandit.plot._scaling import scaling
 
-__all__ = ["convergence", "heatmap", "path", "regret"]
+__all__ = ["convergence", "heatmap", "path", "regret", "scaling"]
