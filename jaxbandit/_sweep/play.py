@@ -50,7 +50,10 @@ class Playing:
                         cohorts[kind(stage.job), stage.done].append(stage)
                     else:
                         self.record(ledger.task, table.done(ledger.close()))
-            ledgers = [x for stages in cohorts.values() for x in self._advance(stages, group.size)]
+            ledgers = []
+            for stages in cohorts.values():
+                is_short = len(stages) == len(group.positions) == group.size - 1
+                ledgers += self._advance(stages, padded=is_short)
 
     @contextlib.contextmanager
     def _on_its_own(self, task: Task) -> Iterator[None]:
@@ -61,16 +64,16 @@ class Playing:
         except Exception as error:
             self.record(task, table.failed(reason(error)))
 
-    def _advance(self, stages: list[Stage], size: int) -> list[Ledger]:
+    def _advance(self, stages: list[Stage], padded: bool = False) -> list[Ledger]:
         """Play the stages to their end, and return the ledgers of those that did not fail."""
         outcomes: list[Result | Exception]
         try:
-            outcomes = list(self._outcomes(stages, padded=len(stages) == size - 1))
+            outcomes = list(self._outcomes(stages, padded))
         except OSError:
             raise
         except Exception as error:
             if len(stages) > 1:  # It may be the fault of one, or of their size together.
-                return [ledger for stage in stages for ledger in self._advance([stage], 1)]
+                return [ledger for stage in stages for ledger in self._advance([stage])]
             outcomes = [error]
         sound = []
         for (ledger, *_), outcome in zip(stages, outcomes, strict=False):

@@ -116,8 +116,8 @@ def sweep(*arguments):
 @pytest.mark.parametrize(
     ("name", "status", "reused"),
     [
-        # Version 1 kept no state of a finished batch, so only the one in progress goes on.
-        ("sweep-v1", "4 runs: 1 done, 1 begun, 2 waiting.", None),
+        # Version 1 kept no state of a finished batch.
+        ("sweep-v1", "4 runs: 1 done, 1 begun, 2 waiting.", 0),
         ("sweep-v2", "4 runs: 4 done. 100% of the rounds", 4 * 4 * 300),
     ],
 )
@@ -126,8 +126,6 @@ def test_stored_folders_open_and_extend(tmp_path, played, name, status, reused):
     folder = file.with_name("sweep-results")
     assert status in sweep(file, "--status")
     assert {"b", "learner", "round", "error"} < set(jb.load_curves(folder))
-    if reused is None:
-        reused = 2 * int(np.load(folder / "checkpoints/0001-running.npz")["done"])
     text = file.read_text().replace("rounds = 300", "rounds = 400").replace("300]", "300, 400]")
     file.write_text(text.replace("b = [1, 2]", "b = [1, 2, 3]"))
 
