@@ -68,6 +68,8 @@ class Adaptive(Learner):
         period = _REVIEW_ROUNDS + 2 * player.delay
         count, since = jnp.divmod(t.astype(jnp.int32), period)
         due = since == _FIRST_REVIEW + player.delay
+        if player.update_probability is not None:  # The first review needs a few rewards.
+            due &= count > 1
         return occasionally(due, lambda s: review(action_set, s, now, reward, count), state)
 
 

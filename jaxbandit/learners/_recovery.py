@@ -28,7 +28,7 @@ from jaxbandit.sets import ActionSet
 _JUMP, _RETURNED, _CALM_ROUNDS, _LOOSE = 5.0, 2.0, 8, 30.0
 _FIRST_PATIENCE, _PATIENCE_GROWTH, _SEARCH_DEPTH = 20, 0.1, 14.0
 _FIRST_WIDTH_REVIEW = 8
-_GROWN, _STALLED, _SHRUNK, _DEEP = 200.0, 0.7, 4e-3, 200.0
+_GROWN, _STALLED, _SHRUNK, _DEEP = 200.0, 0.7, 2e-3, 200.0
 _ZOOM, _NARROWING = 25.0, 0.7
 _BESIDE_BOUNDARY, _INWARDS = 1e-3, 0.02  # Shares of the way from the boundary to the centre.
 
