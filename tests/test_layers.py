@@ -1,12 +1,14 @@
 """Imports point down the layers of docs/architecture.md."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import jaxbandit
 
 LAYERS = [
-    "_version _machine _progress _types _arrays _pytree _xla _random _user_functions",
+    "_version _machine _progress _types _arrays _pytree _xla _random _user_functions reference",
     "sets",
     "games learners",
     "_solve metrics feedback",
@@ -36,3 +38,19 @@ def test_imports_point_down():
         for part in imported_parts(path):
             assert LEVEL[part] <= LEVEL[own], f"{path} imports {part}"
             assert {own, part} != {"games", "learners"}, f"{path} imports {part}"
+
+
+def test_the_reference_runs_with_neither_jax_nor_the_package():
+    script = f"""
+import importlib.util, sys
+sys.modules.update(jax=None, jaxlib=None, jaxbandit=None)
+path = {str(PACKAGE / "reference" / "__init__.py")!r}
+spec = importlib.util.spec_from_file_location("alone", path)
+sys.modules["alone"] = alone = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(alone)
+print(alone.box(0, 4).project(alone.box(0, 10).centre))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=60
+    )
+    assert done.stdout.strip() == "[4.]", done.stderr

@@ -3,9 +3,12 @@
 from jaxbandit.learners._adaptive import Adaptive
 from jaxbandit.learners._barrier import Barrier
 from jaxbandit.learners._base import Learner, Player, Round
+from jaxbandit.learners._extremum_seeking import ExtremumSeeking
 from jaxbandit.learners._fkm import FKM
+from jaxbandit.learners._gaussian_sampling import GaussianSampling
 from jaxbandit.learners._gradient_play import GradientPlay
 from jaxbandit.learners._hazan_levy import HazanLevy
+from jaxbandit.learners._optimistic_residual import OptimisticResidual
 from jaxbandit.learners._residual_fkm import ResidualFKM
 from jaxbandit.learners._schedules import PowerLaw
 from jaxbandit.learners._two_point import TwoPoint
@@ -14,9 +17,12 @@ __all__ = [
     "FKM",
     "Adaptive",
     "Barrier",
+    "ExtremumSeeking",
+    "GaussianSampling",
     "GradientPlay",
     "HazanLevy",
     "Learner",
+    "OptimisticResidual",
     "Player",
     "PowerLaw",
     "ResidualFKM",

@@ -28,18 +28,24 @@ class SphericalLearner(Learner):
         if self.step is None:
             self._require(player.beta, "beta", or_else="step")
 
-    def _perturbation(self, player: Player, x: Vector, now: Round) -> tuple[Vector, Vector, Vector]:
-        """The shrunken point, the offset δ z from it, and the estimator's factor (n_i / δ) z."""
-        action_set = player.action_set
-        centre, room = action_set.inscribed_ball()
-        wanted = now.t ** (-1 / 3) if self.radius is None else self.radius(now.t)
+    def _default_radius(self, room: Scalar | float, t: Scalar) -> Scalar:
+        return t ** (-1 / 3)
+
+    def _shrunk(self, player: Player, x: Vector, now: Round) -> tuple[Vector, Scalar, Scalar]:
+        """x, pulled inwards until a ball of radius δ fits around it, then δ and 1 / δ."""
+        centre, room = player.action_set.inscribed_ball()
+        wanted = self._default_radius(room, now.t) if self.radius is None else self.radius(now.t)
         radius = jnp.minimum(room, wanted)
-        direction = action_set.tangent(now.direction)
         pivot = x - (radius / room) * (x - jnp.asarray(centre, x.dtype))
         # A radius that rounding would swallow measures nothing.
         visible = radius > _LEAST_RADIUS * jnp.finfo(x.dtype).eps * room
-        gain = over(action_set.freedom, jnp.where(visible, radius, 0))
-        return pivot, radius * direction, gain * direction
+        return pivot, radius, over(1.0, jnp.where(visible, radius, 0))
+
+    def _perturbation(self, player: Player, x: Vector, now: Round) -> tuple[Vector, Vector, Vector]:
+        """The shrunken point, the offset δ z from it, and the estimator's factor (n_i / δ) z."""
+        pivot, radius, inverse_radius = self._shrunk(player, x, now)
+        direction = player.action_set.tangent(now.direction)
+        return pivot, radius * direction, (player.action_set.freedom * inverse_radius) * direction
 
     def _step(self, player: Player, t: Scalar) -> Scalar:
         return 1 / (3 * known(player.beta) * t) if self.step is None else self.step(t)

@@ -20,6 +20,7 @@ BUILT_IN = [
     learners.TwoPoint(),
     learners.GradientPlay(optax.adam(0.01)),
 ]
+BASELINES = [learners.ExtremumSeeking(), learners.GaussianSampling(), learners.OptimisticResidual()]
 
 
 @pytest.mark.parametrize("learner", BUILT_IN, ids=repr)
@@ -27,8 +28,14 @@ def test_built_in_learner_keeps_the_contract(learner):
     assert check_learner(learner) is None
 
 
+@pytest.mark.parametrize("learner", BASELINES, ids=repr)
+def test_baseline_keeps_the_contract(learner):
+    # They share `FKM`'s geometry, and test_twins.py plays them on other sets.
+    assert check_learner(learner, [jb.sets.Simplex(3)]) is None
+
+
 def test_every_built_in_learner_is_checked():
-    assert {type(learner).__name__ for learner in BUILT_IN} == set(learners.__all__) - {
+    assert {type(learner).__name__ for learner in BUILT_IN + BASELINES} == set(learners.__all__) - {
         "Learner",
         "Player",
         "PowerLaw",

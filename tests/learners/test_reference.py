@@ -9,6 +9,7 @@ import optax
 import pytest
 
 import jaxbandit as jb
+import jaxbandit.reference
 from jaxbandit import learners
 from jaxbandit.learners import PowerLaw
 from tests import reference, twins
@@ -109,7 +110,7 @@ def test_the_reference_notices_a_slightly_different_rule(learner, options):
 
 def test_the_reference_shares_no_code_with_the_package():
     imported = set()
-    for path in Path(reference.__file__).parent.glob("*.py"):
+    for path in Path(jb.reference.__file__).parent.glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 imported |= {alias.name for alias in node.names}
@@ -118,3 +119,9 @@ def test_the_reference_shares_no_code_with_the_package():
     roots = {name.partition(".")[0] for name in imported}
     assert "numpy" in roots
     assert not roots & {"jax", "jaxbandit", "optax", "tests"}
+
+
+def test_the_reference_keeps_its_earlier_name():
+    from tests.reference.playback import replay
+
+    assert replay is jb.reference.replay is reference.replay

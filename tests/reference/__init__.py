@@ -1,36 +1,9 @@
-"""The paper's games and learners in plain NumPy, written for reading rather than speed.
+"""`jaxbandit.reference` under its earlier name."""
 
-Nothing here imports jaxbandit or JAX. `replay` takes the actions that another implementation
-played, recovers each random direction from them, and takes its own steps, so the two need no
-shared random numbers. To check your own learner, subclass `Learner` and replay its actions.
-"""
+import sys
 
-from .games import Game, cournot, kelly, logistic, online_pricing, pricing, zero_sum
-from .learners import FKM, Barrier, GradientPlay, HazanLevy, Learner, ResidualFKM, TwoPoint
-from .playback import replay
-from .sets import Region, ball, box, budget, cut_ball, polytope, simplex
+from jaxbandit.reference import *  # noqa: F403
+from jaxbandit.reference import games, learners, playback, sets
 
-__all__ = [
-    "FKM",
-    "Barrier",
-    "Game",
-    "GradientPlay",
-    "HazanLevy",
-    "Learner",
-    "Region",
-    "ResidualFKM",
-    "TwoPoint",
-    "ball",
-    "box",
-    "budget",
-    "cournot",
-    "cut_ball",
-    "kelly",
-    "logistic",
-    "online_pricing",
-    "polytope",
-    "pricing",
-    "replay",
-    "simplex",
-    "zero_sum",
-]
+for _module in (games, learners, playback, sets):
+    sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

@@ -24,8 +24,6 @@ from jaxbandit.games import Custom
 from jaxbandit.learners import Learner, Player, Round
 from jaxbandit.sets import ActionSet, Ball, Box, Budget, Polytope, Simplex
 
-__all__ = ["check_learner"]
-
 _ROUNDS, _TRIALS = 200, 32
 _CONSTANTS: dict[str, Any] = {"beta": 1.0, "reward_bound": 2.0}
 

@@ -1,13 +1,24 @@
 """Follow another implementation's play, and measure how far it strays from the reference."""
 
 import copy
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
+from .games import Game
 from .learners import GradientPlay, Learner, TwoPoint
 
 
-def replay(game, learner, played, start=None, delay=0, noise=None, sigma=0.0):
+def replay(
+    game: Game,
+    learner: Learner | Sequence[Learner],
+    played: np.ndarray,
+    start: np.ndarray | None = None,
+    delay: int = 0,
+    noise: Callable[[np.ndarray], np.ndarray] | None = None,
+    sigma: float = 0.0,
+) -> float:
     """The worst disagreement with `played`, the (rounds, players, dim) actions of one whole trial.
 
     In each round a player recovers z = A⁻¹ (x̂ − pivot) from its own iterate. A disagreement is
@@ -47,7 +58,9 @@ def replay(game, learner, played, start=None, delay=0, noise=None, sigma=0.0):
     return float(np.max(misses))
 
 
-def _recover(learner, t, row):
+def _recover(
+    learner: Learner, t: int, row: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, Any, float]:
     """The reference's two queries, the estimator's factor n A⁻¹ z, and |‖z‖ − 1|."""
     if isinstance(learner, GradientPlay):
         return learner.x, learner.x, None, 0.0
@@ -58,4 +71,9 @@ def _recover(learner, t, row):
     z = z / length
     offset = basis @ scaling @ z
     second = pivot - offset if isinstance(learner, TwoPoint) else pivot + offset
-    return pivot + offset, second, learner.n * basis @ np.linalg.solve(scaling, z), abs(length - 1)
+    return (
+        pivot + offset,
+        second,
+        learner.n * basis @ np.linalg.solve(scaling, z),
+        float(abs(length - 1)),
+    )

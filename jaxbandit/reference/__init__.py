@@ -1,0 +1,44 @@
+"""The paper's games and learners in plain NumPy, written for reading rather than speed.
+
+Nothing here imports jaxbandit or JAX. `replay` takes the actions that another implementation
+played, recovers each random direction from them, and takes its own steps, so the two need no
+shared random numbers. That suits a `Learner`, which plays on an ellipsoid. For any other sampling
+rule, write a `Twin` and hand it to `jaxbandit.testing.assert_same_play`.
+"""
+
+from .games import Game, cournot, kelly, logistic, online_pricing, pricing, zero_sum
+from .learners import FKM, Barrier, GradientPlay, HazanLevy, Learner, ResidualFKM, TwoPoint
+from .playback import replay
+from .sets import Region, ball, box, budget, cut_ball, polytope, simplex
+from .twins import ExtremumSeeking, GaussianSampling, OptimisticResidual, Player, Round, Twin
+
+__all__ = [
+    "Barrier",
+    "ExtremumSeeking",
+    "FKM",
+    "Game",
+    "GaussianSampling",
+    "GradientPlay",
+    "HazanLevy",
+    "Learner",
+    "OptimisticResidual",
+    "Player",
+    "Region",
+    "ResidualFKM",
+    "Round",
+    "Twin",
+    "TwoPoint",
+    "ball",
+    "box",
+    "budget",
+    "cournot",
+    "cut_ball",
+    "kelly",
+    "logistic",
+    "online_pricing",
+    "polytope",
+    "pricing",
+    "replay",
+    "simplex",
+    "zero_sum",
+]
