@@ -14,8 +14,14 @@ def once(x: Reals) -> Reals:
 
 
 def _over_hidden_one(x: Reals) -> Reals:
-    """On CPU, XLA drops barriers before it fuses, but it never computes a division twice."""
+    """On CPU, XLA may drop barriers before it fuses, but it never computes a division twice."""
     return x / jnp.where(jnp.isnan(x), 2, jnp.ones_like(x))
+
+
+def times(matrix: Reals, vector: Reals) -> Reals:
+    """matrix @ vector as plain arithmetic, for two arrays with as many leading axes."""
+    # JAX 0.10.2 on CPU can get this wrong in float32 if the sum is over the last axis.
+    return (matrix.mT * vector[..., None]).sum(axis=-2)
 
 
 def inverse_root(x: Reals) -> Reals:
@@ -26,11 +32,6 @@ def inverse_root(x: Reals) -> Reals:
 def over(x: Reals | float, divisor: Reals) -> Reals:
     """x / divisor, and 0 where the divisor is 0."""
     return x / jnp.where(divisor == 0, jnp.inf, divisor)
-
-
-def shrinkage(size: Reals, limit: Reals | float) -> Reals:
-    """min(limit / size, 1). The 1 is exact, whereas c / c is approximate in float32 on a GPU."""
-    return jnp.where(size <= limit, 1, limit / at_least(size, limit))
 
 
 def at_least(x: Reals, floor: Reals | float) -> Reals:

@@ -1,8 +1,8 @@
 """The Euclidean ball."""
 
-import functools
 import math
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -17,7 +17,8 @@ from jaxbandit._types import (
     Vector,
     Weight,
 )
-from jaxbandit._xla.arithmetic import at_least
+from jaxbandit._xla.arithmetic import at_least, inverse_root
+from jaxbandit._xla.layout import stored
 from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite, slack_floor
 from jaxbandit.sets._curvature import DiagonalPlusRankOne
 
@@ -73,7 +74,7 @@ class Ball(ActionSet):
     def _within(self, x: Vector, radius: OneOrEach) -> Vector:
         squared = jnp.sum((x - self.centre) ** 2)
         nearest = self.centre + (x - self.centre) * (
-            radius / jnp.sqrt(at_least(squared, radius**2))
+            radius * inverse_root(at_least(squared, radius**2))
         )
         return jnp.where(squared <= radius**2, x, nearest)
 
@@ -90,21 +91,21 @@ class Ball(ActionSet):
         return self.radius**2 - jnp.sum((x - self.centre) ** 2)
 
     def _slack_spent(self, x: Vector, shift: Vector) -> Scalar:
-        return jnp.sum(shift * (2 * (x - self.centre) + shift))
+        return jnp.sum(shift * (stored(x - self.centre) + (stored(x - self.centre) + shift)))
 
     def barrier_gradient(self, x: Vector) -> Vector:
         return 2 * (x - self.centre) / self._slack(x)
 
     def _gradient_change(self, x: Vector, shift: Vector) -> Vector:
         slack, spent = self._slack(x), self._slack_spent(x, shift)
-        return (shift + (x - self.centre) * (spent / slack)) * (2 / (slack - spent))
+        return (shift + stored(x - self.centre) * (spent / slack)) * (2 / (slack - spent))
 
     def curvature(
         self, x: Vector, weight: Weight, shift: Vector | None = None
     ) -> DiagonalPlusRankOne:
         slack, arm = self._slack(x), x - self.centre
         if shift is not None:
-            slack, arm = slack - self._slack_spent(x, shift), arm + shift
+            slack, arm = slack - self._slack_spent(x, shift), stored(arm) + shift
         return DiagonalPlusRankOne(slack / (2 + weight * slack), arm * (2 / slack))
 
     def prox(
@@ -115,11 +116,19 @@ class Ball(ActionSet):
         steps: Count | int,
         first: Vector | None = None,
     ) -> tuple[Vector, Scalar]:
-        near = functools.partial(super().prox, x, pull, weight, steps, first)
-        far = functools.partial(self._far_prox, x, pull, weight, steps)
+        near = super().prox
         if isinstance(steps, int):
-            return far() if steps > _MOST_LOCAL_STEPS else near()
-        return lax.cond(steps > _MOST_LOCAL_STEPS, far, near)
+            if steps > _MOST_LOCAL_STEPS:
+                return self._far_prox(x, pull, weight, steps)
+            return near(x, pull, weight, steps, first)
+        # Only the rare case is a branch, since XLA copies what goes into one.
+        far = steps > _MOST_LOCAL_STEPS
+        found = jax.tree.map(stored, near(x, pull, weight, jnp.where(far, 2, steps), first))
+        return lax.cond(
+            far,
+            lambda: jax.tree.map(stored, self._far_prox(stored(x), stored(pull), weight, steps)),
+            lambda: jax.tree.map(stored, found),
+        )
 
     def _far_prox(
         self, x: Vector, pull: Vector, weight: Weight, steps: Count | int

@@ -16,7 +16,8 @@ from jaxbandit._types import (
     Vector,
     Weight,
 )
-from jaxbandit._xla.arithmetic import at_least, at_most, over
+from jaxbandit._xla.arithmetic import at_least, at_most
+from jaxbandit._xla.layout import stored
 from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite
 from jaxbandit.sets._curvature import Diagonal
 
@@ -106,16 +107,17 @@ class Box(ActionSet):
         free = self.width > 0
         return 1 / jnp.where(free, self.upper - x, 1) - 1 / jnp.where(free, x - self.lower, 1)
 
-    def _slacks(self, x: Vector) -> tuple[Vector, Vector]:
+    def _slacks(self, x: Vector) -> tuple[Vector, Vector, Vector]:
         """In units of the width, so that their products neither overflow nor underflow.
 
-        A fixed coordinate gets 1 and 1. Its steps are then finite multiples of its width, 0.
+        A fixed coordinate gets 0 and 1. XLA works out what is special to it outside the rounds.
         """
-        unit, fixed = over(1.0, self.width), (self.width == 0).astype(x.dtype)
-        return (x - self.lower) * unit + fixed, (self.upper - x) * unit + fixed
+        upper = jnp.where(self.width > 0, self.upper, self.upper + (1 + abs(self.upper)))
+        unit = 1 / (upper - self.lower)
+        return (x - self.lower) * unit, (upper - x) * unit, unit
 
     def curvature(self, x: Vector, weight: Weight, shift: Vector | None = None) -> Diagonal:
-        below, above = self._slacks(x if shift is None else x + shift)
+        below, above, _ = self._slacks(x if shift is None else x + shift)
         product = below * above * self.width
         return Diagonal(weight * product**2 + below**2 + above**2, product)
 
@@ -129,15 +131,16 @@ class Box(ActionSet):
             descent = pull * product
             step = descent * product / (numerator + abs(descent) * jnp.sqrt(numerator))
             return step, jnp.sum(descent**2 / numerator)
-        below, above = self._slacks(x)
-        moved = shift * over(1.0, self.width)
+        below, above, unit = self._slacks(x)
+        moved = shift * unit
         new_below, new_above = below + moved, above - moved
         old_product, product = below * above, new_below * new_above * self.width
         numerator = weight * product**2 + new_below**2 + new_above**2
         descent = (pull - weight * shift) * product * old_product - moved * (
             below * new_below + above * new_above
         )
-        ratio = descent / (old_product * numerator + abs(descent) * jnp.sqrt(numerator))
+        undamped = old_product * numerator + jnp.finfo(x.dtype).tiny  # Not 0 where x is fixed.
+        ratio = descent / (undamped + abs(descent) * jnp.sqrt(numerator))
         # The damped step's own length, λ / (1 + λ), stands in for λ: they agree when it matters.
         return shift + ratio * product, jnp.sum(ratio**2 * numerator)
 
@@ -149,7 +152,9 @@ class Box(ActionSet):
             if not isinstance(count, int):
                 # Late rounds skip this loop, so XLA must not hoist its work out in front of it.
                 anchor, shift = lax.optimization_barrier((x, shift))
-            return self.newton_step(anchor, weight, pull, shift)[0]
+            return stored(self.newton_step(stored(anchor), weight, stored(pull), stored(shift))[0])
 
         # The last step is cheap enough to gain from fusing with what follows, outside the loop.
-        return self.newton_step(x, weight, pull, self._repeat(count - 1, step, shift))
+        return self.newton_step(
+            x, weight, stored(pull), stored(self._repeat(count - 1, step, shift))
+        )

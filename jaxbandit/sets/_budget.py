@@ -15,7 +15,7 @@ from jaxbandit._types import (
     Vector,
     Weight,
 )
-from jaxbandit._xla.arithmetic import at_least, once, shrinkage
+from jaxbandit._xla.arithmetic import at_least, once
 from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite, slack_floor
 from jaxbandit.sets._curvature import DiagonalPlusRankOne
 from jaxbandit.sets._threshold import threshold
@@ -72,7 +72,9 @@ class Budget(ActionSet):
         rounding = 2 * math.sqrt(self.dim + 1) * epsilon(x)
         ceiling = self.budget * (1 - (max(slack_floor(x), 2 * rounding) if deep else rounding))
         x = at_least(x, self.budget * (epsilon(x) / self.dim))
-        return x * shrinkage(x.sum(), ceiling)
+        total = x.sum()
+        # Not ceiling / max(total, ceiling): in float32 on a GPU, c / c need not be 1.
+        return x * jnp.where(total <= ceiling, 1.0, ceiling / total)
 
     def barrier_gradient(self, x: Vector) -> Vector:
         return 1 / (self.budget - x.sum()) - 1 / x

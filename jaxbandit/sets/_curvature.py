@@ -10,6 +10,7 @@ from jaxbandit._types import (
     Vector,
 )
 from jaxbandit._xla.arithmetic import inverse_root, once, over
+from jaxbandit._xla.layout import stored
 
 
 class Curvature(Protocol):
@@ -87,6 +88,6 @@ class DiagonalOnPlane(NamedTuple):
 
 def orthogonal_to(normal: Vector, direction: Direction) -> Vector:
     """Reflect `direction`, of one entry fewer, into the plane orthogonal to a positive `normal`."""
-    mirror = (normal / jnp.linalg.norm(normal)).at[-1].add(1)
-    padded = jnp.pad(direction, (0, 1))
-    return padded - mirror * (jnp.sum(mirror * padded) / mirror[-1])
+    length, padded = jnp.linalg.norm(normal), stored(jnp.pad(direction, (0, 1)))
+    mirror = normal + length * (jnp.arange(len(normal)) == len(direction)).astype(normal.dtype)
+    return padded - mirror * (jnp.sum(normal * padded) / (length * (length + normal[-1])))

@@ -14,7 +14,8 @@ from jaxbandit._types import (
     Vector,
     Weight,
 )
-from jaxbandit._xla.arithmetic import at_least, shrinkage
+from jaxbandit._xla.arithmetic import at_least, times
+from jaxbandit._xla.layout import stored
 from jaxbandit.sets._base import aligned, epsilon, refuse_infinite, slack_floor
 from jaxbandit.sets._curvature import Curvature
 from jaxbandit.sets._polytope_projection import nearest_point
@@ -60,15 +61,14 @@ class Polytope(Surveyed):
         self._set(matrix=matrix, bounds=bounds)
         self._keep(found)
 
-    def _rows_times(self, x: Vector) -> Reals:
-        return (self.matrix * x[None, :]).sum(axis=-1)
-
-    def _sum_of_rows(self, factors: Reals) -> Vector:
-        return (self.matrix * factors[:, None]).sum(axis=0)
+    def _slacks(self, x: Vector) -> Reals:
+        return stored(self.bounds - times(self.matrix, x))
 
     def contains(self, x: Points, strictly: bool = False) -> Flags:
-        x = aligned(aligned(x[..., None, :], self.matrix), self.bounds[..., None])
-        used = (aligned(self.matrix, x) * x).sum(axis=-1)
+        x = aligned(x, self.centre)
+        used = times(aligned(self.matrix, x[..., None]), x)
+        if is_traced(used) and used.size == used.shape[-1]:  # One point, as in every round.
+            used = stored(used.ravel()).reshape(used.shape)
         bounds = aligned(self.bounds, used)
         return (used < bounds if strictly else used <= bounds).all(axis=-1)
 
@@ -76,25 +76,26 @@ class Polytope(Surveyed):
         return nearest_point(self.matrix, self.bounds, self.width, x)
 
     def confine(self, x: Vector, deep: bool = False) -> Vector:
-        room = self.bounds - self._rows_times(self.centre)
-        size = (abs(self.matrix) * (abs(self.centre) + self.width)[None, :]).sum(axis=-1)
+        room = self.bounds - times(self.matrix, self.centre)
+        size = times(abs(self.matrix), abs(self.centre) + self.width)
         margin = 4 * epsilon(x) * size / room
         if deep:
             margin = 2 * margin + slack_floor(x)
         # Far from 0, rounding may claim all the room. Some must stay, or the face would be ignored.
         allowed = room * at_least(1 - margin, 0.125)
-        reach = jnp.max(self._rows_times(x - self.centre) * (1 / allowed))
-        return jnp.where(reach <= 1, x, self.centre + (x - self.centre) * shrinkage(reach, 1.0))
+        arm = stored(x - self.centre)
+        reach = jnp.max(stored(times(self.matrix, arm) * (1 / allowed)))
+        return jnp.where(reach <= 1, x, self.centre + arm * (1 / at_least(reach, 1.0)))
 
     def barrier_gradient(self, x: Vector) -> Vector:
-        return self._sum_of_rows(1 / (self.bounds - self._rows_times(x)))
+        return times(self.matrix.T, stored(1 / self._slacks(x)))
 
     def _gradient_change(self, x: Vector, shift: Vector) -> Vector:
-        slack, spent = self.bounds - self._rows_times(x), self._rows_times(shift)
-        return self._sum_of_rows(spent / (slack * (slack - spent)))
+        slack, spent = self._slacks(x), stored(times(self.matrix, shift))
+        return times(self.matrix.T, spent * stored(1 / slack) * stored(1 / (slack - spent)))
 
     def curvature(self, x: Vector, weight: Weight, shift: Vector | None = None) -> Curvature:
-        slack = self.bounds - self._rows_times(x)
+        slack = self._slacks(x)
         if shift is not None:
-            slack = slack - self._rows_times(shift)
-        return from_rows(self.matrix * (1 / slack)[:, None], weight * jnp.ones_like(x))
+            slack = slack - stored(times(self.matrix, shift))
+        return from_rows(self.matrix, stored(1 / slack), weight * jnp.ones_like(x))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxbandit._types import Count, Flag, Integers, Matrix, Reals, Scalar, Vector
-from jaxbandit._xla.arithmetic import over
+from jaxbandit._xla.arithmetic import over, times
 from jaxbandit.sets._base import epsilon
 
 _NONE = -1
@@ -33,17 +33,13 @@ class _Span(NamedTuple):
         # Unlike units make normals all but parallel. Later passes restore the small entries.
         along = jnp.zeros_like(vector)
         for _ in range(3):
-            more = _times(self.basis, vector)
-            vector, along = vector - _times(self.basis.T, more), along + more
-        return _times(self.recipes.T, along), vector
+            more = times(self.basis, vector)
+            vector, along = vector - times(self.basis.T, more), along + more
+        return times(self.recipes.T, along), vector
 
     def reach(self, distances: Vector) -> Vector:
         """The shortest move with normals @ move = distances."""
-        return _times(self.basis.T, _times(self.recipes, distances))
-
-
-def _times(matrix: Matrix, vector: Vector) -> Vector:
-    return (matrix * vector[None, :]).sum(axis=1)
+        return times(self.basis.T, times(self.recipes, distances))
 
 
 def _span(normals: Matrix) -> _Span:
@@ -61,7 +57,8 @@ def _span(normals: Matrix) -> _Span:
 def nearest_point(matrix: Matrix, bounds: Vector, width: Vector, point: Vector) -> Vector:
     """Project onto {matrix @ x ≤ bounds}, whose extents are `width`. NaN if it does not finish."""
     scales = 1 / jnp.linalg.norm(matrix, axis=1)
-    return _nearest(matrix * scales[:, None], bounds * scales, width, point)
+    # Times 1, since `custom_jvp` fails on a NumPy array that `vmap` has handed on untouched.
+    return _nearest(matrix * scales[:, None], bounds * scales, 1 * width, 1 * point)
 
 
 @jax.custom_jvp
@@ -75,8 +72,8 @@ def _nearest_change(inputs: tuple[Reals, ...], changes: tuple[Reals, ...]) -> tu
     found = _search(*map(lax.stop_gradient, inputs))
     span, (rows, limits, _, point) = _span(_held(inputs[0], found.held)), changes
     normals = _held(rows, found.held)
-    along = span.split(point - _times(normals.T, found.multipliers))[1]
-    return found.x, along + span.reach(_held(limits, found.held) - _times(normals, found.x))
+    along = span.split(point - times(normals.T, found.multipliers))[1]
+    return found.x, along + span.reach(_held(limits, found.held) - times(normals, found.x))
 
 
 def _held(by_face: Reals, held: Integers) -> Reals:
@@ -89,8 +86,8 @@ def _search(rows: Matrix, limits: Vector, width: Vector, point: Vector) -> _Sear
 
     def most_violated(x: Vector, held: Integers) -> Count:
         # Each face has its own tolerance, so that no other's size or units can hide a violation.
-        excess = _times(rows, x) - limits
-        violated = excess > 8 * eps * _times(abs(rows), abs(x) + width)
+        excess = times(rows, x) - limits
+        violated = excess > 8 * eps * times(abs(rows), abs(x) + width)
         violated &= (faces[:, None] != held[None, :]).all(axis=1)
         worst = jnp.argmax(jnp.where(violated, excess, 0)).astype(jnp.int32)
         return jnp.where(violated.any(), worst, _NONE)
@@ -104,12 +101,12 @@ def _search(rows: Matrix, limits: Vector, width: Vector, point: Vector) -> _Sear
         def size(vector: Reals) -> Scalar:
             return jnp.sum(abs(vector) * width)
 
-        noise = 64 * eps * size(abs(normal) + _times(abs(normals.T), abs(relief)))
+        noise = 64 * eps * size(abs(normal) + times(abs(normals.T), abs(relief)))
         free = (size(direction) > noise) & ~used.all()
         length = jnp.sum(direction**2)
         excess = jnp.sum(normal * search.x) - limits[search.entering]
         to_face = jnp.where(free, over(excess, length), jnp.inf)
-        releasable = relief * _times(abs(normals), width) > noise
+        releasable = relief * times(abs(normals), width) > noise
         to_release = jnp.where(releasable, over(search.multipliers, relief), jnp.inf)
         step = jnp.minimum(to_face, to_release.min())
         reached = to_face <= step
@@ -117,7 +114,7 @@ def _search(rows: Matrix, limits: Vector, width: Vector, point: Vector) -> _Sear
 
         # A long step leaves rounding errors of its own size, so put x back on its faces.
         for _ in range(2):
-            x = x + span.reach(_held(limits, search.held) - _times(normals, x))
+            x = x + span.reach(_held(limits, search.held) - times(normals, x))
             excess = jnp.sum(normal * x) - limits[search.entering]
             x = x - jnp.where(reached, over(excess, length), 0) * direction
 

@@ -30,7 +30,8 @@ def threshold(x: Vector, total: Scalar | float) -> Scalar:
             leading = [*map(jnp.maximum, leading, with_entry), with_entry[-1]]
         candidates = [(best - total) / count for count, best in enumerate(leading, start=1)]
         return once(functools.reduce(jnp.maximum, candidates))
-    return _long_threshold(x, jnp.asarray(total, x.dtype))
+    # A product, since `custom_jvp` fails on a NumPy array that `vmap` has handed on untouched.
+    return _long_threshold(x, total * jnp.ones((), x.dtype))
 
 
 @jax.custom_jvp

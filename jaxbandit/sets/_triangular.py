@@ -10,6 +10,10 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxbandit._types import Direction, Matrix, Scalar, Vector
+from jaxbandit.sets._curvature import Curvature
+from jaxbandit.sets._small_triangular import small_from_hessian, small_from_rows
+
+_MOST_WRITTEN_OUT = 6
 
 
 class Triangular(NamedTuple):
@@ -44,8 +48,10 @@ class Triangular(NamedTuple):
         return self._divide(half), jnp.sum(half**2)
 
 
-def from_hessian(hessian: Matrix) -> Triangular:
+def from_hessian(hessian: Matrix) -> Curvature:
     """By Cholesky's method."""
+    if len(hessian) <= _MOST_WRITTEN_OUT:
+        return small_from_hessian(hessian)
 
     def step(rest: Matrix, _: None) -> tuple[Matrix, Vector]:
         row = rest[0] / jnp.sqrt(rest[0, 0])
@@ -54,13 +60,15 @@ def from_hessian(hessian: Matrix) -> Triangular:
     return Triangular(lax.scan(step, hessian, length=len(hessian))[1])
 
 
-def from_rows(rows: Matrix, ridge: Vector) -> Triangular:
-    """H = rowsᵀ rows + diag(ridge), without squaring the condition number.
+def from_rows(rows: Matrix, scales: Vector, ridge: Vector) -> Curvature:
+    """H = rowsᵀ diag(scales²) rows + diag(ridge), without squaring the condition number.
 
-    These are Householder's reflections of the rows stacked on diag(√ridge), with LAPACK's signs,
-    on which seeded runs depend. Each one finishes a row, and brings a row of the ridge into play,
-    which takes its place.
+    These are Householder's reflections of the scaled rows stacked on diag(√ridge), with LAPACK's
+    signs, on which seeded runs depend. Each one finishes a row, and brings a row of the ridge into
+    play, which takes its place.
     """
+    if len(ridge) <= _MOST_WRITTEN_OUT:
+        return small_from_rows(rows, scales, ridge)
 
     def step(columns: Matrix, given: tuple[Any, Scalar]) -> tuple[Matrix, Vector]:
         k, root = given
@@ -72,4 +80,5 @@ def from_rows(rows: Matrix, ridge: Vector) -> Triangular:
         rest = jnp.where(is_top, -root * shares, columns[1:] - columns[:1] * shares)
         return jnp.pad(rest, [(0, 1), (0, 0)]), row
 
-    return Triangular(lax.scan(step, rows.T, (jnp.arange(len(ridge)), jnp.sqrt(ridge)))[1])
+    columns = rows.T * scales[None, :]
+    return Triangular(lax.scan(step, columns, (jnp.arange(len(ridge)), jnp.sqrt(ridge)))[1])

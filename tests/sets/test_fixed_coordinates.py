@@ -2,7 +2,6 @@
 
 import jax
 import numpy as np
-import optax
 import pytest
 
 import jaxbandit as jb
@@ -38,10 +37,9 @@ def rewards(x):
 @pytest.mark.parametrize(
     ("learner", "dtype"),
     [
-        (learners.Barrier(learners.PowerLaw(0.3, 0.5), baseline=True), "float64"),
-        (learners.HazanLevy(learners.PowerLaw(0.3, 0.5)), "float64"),
+        (learners.Barrier(learners.PowerLaw(0.3, 0.5), baseline=True), "float32"),
+        (learners.Adaptive(), "float64"),
         (learners.FKM(), "float64"),
-        (learners.GradientPlay(optax.sgd(0.1)), "float64"),
     ],
     ids=lambda value: value if isinstance(value, str) else type(value).__name__,
 )

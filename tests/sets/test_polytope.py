@@ -89,6 +89,18 @@ def test_projections_are_exact_in_every_coordinates_own_unit(how):
     assert ours.contains(confined, strictly=True).all()
 
 
+def test_many_far_points_reach_a_crowded_corner_in_float32():
+    # JAX 0.10.2 miscompiles some sums of this size. The set is the unit ball of the 1-norm.
+    signs = np.array(list(itertools.product([-1, 1], repeat=4)))
+    ours = jb.sets.Polytope(np.vstack([signs, 3 * signs[:3]]), [1] * 16 + [3] * 3)
+    points = np.random.default_rng(0).normal(size=(2000, 4)) * np.geomspace(1, 1e4, 2000)[:, None]
+    with jax.enable_x64(False):
+        nearest = np.asarray(projected_and_confined(ours, points)[0])
+    leading = np.sort(abs(points))[:, ::-1].cumsum(axis=1)
+    level = ((leading - 1) / [1, 2, 3, 4]).max(axis=1, initial=0, keepdims=True)
+    np.testing.assert_allclose(nearest, points - points.clip(-level, level), atol=2e-3)
+
+
 def test_a_thin_slanted_slab_is_measured():
     slab = jb.sets.Polytope([[1, 1], [-1, -1], [1, -1], [-1, 1]], [1 + 1e-10, -1, 4, 2])
     np.testing.assert_allclose(slab.width, [3, 3], rtol=1e-4)
@@ -113,7 +125,7 @@ def test_a_refusal_gives_the_true_reason(rows, limits, words, units):
         jb.sets.Polytope(np.divide(rows, units), limits)
 
 
-@pytest.mark.parametrize("dim", [1, 3, 9])
+@pytest.mark.parametrize("dim", [3, 7])
 def test_factors_match_lapack_with_its_signs(dim):
     rng, eye = np.random.default_rng(dim), np.eye(dim)
     paired = np.kron(eye, [[1], [-1]])
@@ -123,7 +135,10 @@ def test_factors_match_lapack_with_its_signs(dim):
     ridge, vector = rng.random(dim), rng.normal(size=dim)
 
     def both(rows):
-        factors = from_rows(rows, ridge), from_hessian(rows.T @ rows + jnp.diag(ridge))
+        factors = (
+            from_rows(rows, jnp.ones(len(rows)), ridge),
+            from_hessian(rows.T @ rows + jnp.diag(ridge)),
+        )
         return [(*factor.sample(vector), *factor.solve(vector)) for factor in factors]
 
     found = jax.device_get(jax.jit(jax.vmap(both))(rows))

@@ -95,6 +95,7 @@ def test_bounds_may_differ_by_player():
     cases = [
         (jb.sets.Box([[0], [1]], 3), [reference.box(0, 3), reference.box(1, 3)]),
         (jb.sets.Budget([1, 2], 2), [reference.budget(1, 2), reference.budget(2, 2)]),
+        (jb.sets.Budget([1, 2], 13), [reference.budget(1, 13), reference.budget(2, 13)]),
         (jb.sets.Ball([0, 1], [1, 2]), [reference.ball([0, 1], r) for r in (1, 2)]),
         (jb.sets.Ball([[0], [5]], 1), [reference.ball([c], 1) for c in (0, 5)]),
         (jb.sets.Polytope(faces, limits), [reference.polytope(faces, b) for b in limits]),
