@@ -18,10 +18,10 @@ _EPS = np.finfo(float).eps
 
 
 @functools.cache
-def _library() -> ctypes.CDLL:
-    source = Path(__file__).with_name("yardstick.c")
+def _library(name: str = "yardstick") -> ctypes.CDLL:
+    source = Path(__file__).with_name(f"{name}.c")
     with tempfile.TemporaryDirectory() as folder:
-        compiled, shared = f"{folder}/yardstick.o", f"{folder}/yardstick.so"
+        compiled, shared = f"{folder}/{name}.o", f"{folder}/{name}.so"
         subprocess.run(["cc", *C_FLAGS, "-fPIC", "-c", source, "-o", compiled], check=True)
         # Linked apart, since linking with -ffast-math would flush denormals in the whole process.
         subprocess.run(["cc", "-shared", "-fopenmp", compiled, "-lm", "-o", shared], check=True)
@@ -31,7 +31,7 @@ def _library() -> ctypes.CDLL:
 def _setting(games: jb.games.Batch, rounds: int) -> tuple[np.ndarray, ...]:
     """Each trial's η_1, the Newton count of each round, and the words and salts of seed 0."""
     players, dim = games.shape
-    steps = 1 / (2 * players * dim * _stacked(games, "reward_bound"))
+    steps = 1 / (2 * games[0].sets.freedom * _stacked(games, "reward_bound"))
     decrements = 1 / (2 * players * np.sqrt(np.arange(1, rounds + 1)))
     counts = 2 + np.searchsorted(_REACH_OF_STEPS, decrements).astype(np.int32)
     words = np.stack([trial_words(0, trial) for trial in range(len(games))])
@@ -73,6 +73,18 @@ def fkm_in_c(games: jb.games.Batch, rounds: int, step: float, radius: float) -> 
     numbers = [_stacked(games, name) for name in ("gains", "supply", "entry")]
     draws = _setting(games, rounds)[2:]
     return _last_actions(_library().kelly_fkm, games, rounds, *numbers, step, radius, *draws)
+
+
+def on_set_in_c(games: jb.games.Batch, rounds: int, values: np.ndarray) -> np.ndarray:
+    """`Barrier()` in `experiments.speed.sets.market`, with these values in each trial."""
+    first = games[0]
+    own = first.sets[0]
+    faces = np.zeros(1)
+    if isinstance(own, jb.sets.Polytope):
+        faces = np.column_stack([own.matrix, own.bounds])
+    loop = getattr(_library("sets"), type(own).__name__.lower())
+    numbers = faces, own.centre, values.transpose(0, 2, 1), first.beta
+    return _last_actions(loop, games, rounds, *numbers, *_setting(games, rounds))
 
 
 def in_numpy(games: jb.games.Batch, rounds: int) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jaxbandit as jb
+from experiments.speed import rivals, sets
 from experiments.speed.rivals import fkm_in_c, in_c, in_numpy
 from experiments.speed.variants import BarrierWithoutProx, SortingFKM
 from tests.compilations import quick_compilation  # noqa: F401
@@ -23,6 +24,16 @@ def test_rival_plays_the_same_actions(rival, games, tolerance):
         pytest.skip("needs a C compiler")
     ours = jb.simulate(games, jb.learners.Barrier(), 500).actions
     np.testing.assert_allclose(rival(games, 500), ours, rtol=0, atol=tolerance)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.parametrize("name", ["box", "ball", "simplex", "polytope"])
+def test_c_plays_the_same_actions_on_every_set(name, monkeypatch):
+    monkeypatch.setattr(rivals, "C_FLAGS", ["-O1", "-fopenmp"])  # Vectorising takes long.
+    values = np.random.default_rng(0).random((2, 3, sets.DIM))
+    games = sets.market(sets.sets_in_c()[name], values)
+    theirs = rivals.on_set_in_c(games, 100, values)
+    np.testing.assert_allclose(theirs, sets.in_jax(games, 100), rtol=0, atol=1e-6)
 
 
 def test_fkm_in_c_and_with_sorting_plays_the_same_actions():

@@ -1,0 +1,73 @@
+"""The benchmark's rows for each kind of set: one game, beside C and beside the budget set."""
+
+import functools
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+
+import jaxbandit as jb
+from experiments.speed.comparisons import Line, check_same
+from experiments.speed.measure import Timing, side_by_side
+from experiments.speed.rivals import on_set_in_c
+from jaxbandit._types import PerPlayer, Profile
+from jaxbandit.sets import ActionSet, Ball, Box, Budget, Polytope, Simplex
+
+DIM = 5
+
+
+def sets_in_c() -> dict[str, ActionSet]:
+    """The sets that sets.c is written for."""
+    faces = np.vstack([-np.eye(DIM), np.random.default_rng(0).random((DIM, DIM))])
+    return {
+        "box": Box(0, np.ones(DIM)),
+        "ball": Ball(np.zeros(DIM), 1),
+        "simplex": Simplex(DIM),
+        "polytope": Polytope(faces, [0] * DIM + [1] * DIM),
+    }
+
+
+def _rewards(values: Profile, x: Profile) -> PerPlayer:
+    return (x * (values - x.mean(axis=0) - x)).sum(axis=1)
+
+
+def market(action_set: ActionSet, values: np.ndarray) -> jb.games.Batch:
+    """A game for each trial's values, which are (trials, players, dim) and within [0, 1]."""
+    rewards = (jax.tree_util.Partial(_rewards, own) for own in values)
+    constants = {"players": values.shape[1], "beta": 2, "reward_bound": 2 * DIM}
+    return jb.games.Batch([jb.games.Custom(each, action_set, **constants) for each in rewards])
+
+
+def in_jax(games: jb.games.Batch, rounds: int) -> np.ndarray:
+    return jb.simulate(
+        games, jb.learners.Barrier(), rounds, equilibrium=False, progress=False
+    ).actions
+
+
+def on_every_set(repeats: int) -> Iterator[Line]:
+    trials, players, rounds = 10, 100, 10_000
+    values = np.random.default_rng(0).random((trials, players, DIM))
+    on_budget = functools.partial(in_jax, market(Budget(1, DIM), values), rounds)
+    targets = {"box": ("≤ 2", "≤ 1"), "polytope": ("≤ 3", "≤ 15")}
+
+    def figures(*timings: Timing) -> str:
+        each = (f"{one.seconds * 1e9 / (trials * players * rounds):.3g}" for one in timings)
+        return f"{' / '.join(each)} ns a player-round"
+
+    for name, action_set in sets_in_c().items():
+        games, (c_target, budget_target) = (
+            market(action_set, values),
+            targets.get(name, ("≤ 2", "")),
+        )
+        ours, c, budget = side_by_side(
+            repeats,
+            functools.partial(in_jax, games, rounds),
+            functools.partial(on_set_in_c, games, rounds, values),
+            on_budget,
+        )
+        check_same(ours.output, c.output)
+        work = f"{name}, {trials} × {players} × {DIM}, {rounds:,} rounds"
+        against_c = f"{figures(ours, c)}; compiling {ours.compile_seconds:.1f} s"
+        yield Line(work, "time / C", ours.seconds / c.seconds, c_target, against_c)
+        ratio = ours.seconds / budget.seconds
+        yield Line(work, "time / budget set", ratio, budget_target, figures(ours, budget))
