@@ -20,7 +20,8 @@ def dry_run(plan: Plan, folder: Folder, settings: Settings) -> Iterator[str]:
         plan.identify()
     stored = folder.match(plan, settings.extend)
     done = {task for task in stored if folder.is_finished(task.number, task.trials, task.rounds)}
-    to_play = [task for task in plan.tasks if task not in done and task.failure is None]
+    plan.find_twins()
+    to_play = [task for task in plan.tasks if task not in done and task.plays]
     groups = form_groups(plan, to_play, settings.workers or 1)
     shapes = {shape: index for index, shape in enumerate(dict.fromkeys(x.shape for x in groups), 1)}
     rows = [["run", "trials", "rounds", "memory", "compilation"]]
@@ -28,7 +29,13 @@ def dry_run(plan: Plan, folder: Folder, settings: Settings) -> Iterator[str]:
         if task.failure is not None:
             rows.append([str(task), "", "", "", f"fails: {task.failure}"])
             continue
-        last = "done" if task in done else str(shapes[task.shape])
+        last = (
+            "done"
+            if task in done
+            else f"as ({task.twin})"
+            if task.twin
+            else str(shapes[task.shape])
+        )
         size = readable(_bytes_alone(plan, task))
         rows.append([str(task), f"{task.trials:,}", f"{task.rounds:,}", size, last])
     widths = [max(len(row[column]) for row in rows) for column in range(4)]

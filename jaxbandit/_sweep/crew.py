@@ -24,7 +24,7 @@ from jaxbandit._sweep.plan import reason
 from jaxbandit._sweep.play import Playing
 from jaxbandit._sweep.queue import Queue
 
-_LOCAL_POLL, _REMOTE_POLL = 0.05, 0.25
+_LOCAL_POLL, _REMOTE_POLL = 0.1, 0.25
 _VERDICT_SECONDS = 5.0  # For the executor to say why a worker has gone.
 _CHECKPOINT_PATIENCE = 60.0
 _TRIES = 3  # For a task that ends its worker without getting any further.

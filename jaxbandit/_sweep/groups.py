@@ -26,8 +26,8 @@ def work(task: Task) -> float:
 
 def form_groups(plan: Plan, tasks: Iterable[Task], workers: int = 1) -> list[Group]:
     """A group that is all still to play stays as it was, so that it resumes to the last digit."""
-    wanted = {task.position for task in tasks}
-    as_at_first = _cut(plan, [task for task in plan.tasks if task.failure is None], workers)
+    wanted = {task.position for task in tasks if task.plays}
+    as_at_first = _cut(plan, [task for task in plan.tasks if task.plays], workers)
     kept = [group for group in as_at_first if wanted.issuperset(group.positions)]
     rest = wanted.difference(*(group.positions for group in kept))
     return kept + _cut(plan, [plan.tasks[position] for position in sorted(rest)], workers)

@@ -46,6 +46,11 @@ class Task:
     identity: Facts | None = None  # None if the job could not be built.
     earlier_rounds: tuple[int, ...] = ()  # Where the task ended before it was extended.
     failure: str | None = None
+    twin: "Task | None" = None  # An earlier task that is the same run, and plays for this one.
+
+    @property
+    def plays(self) -> bool:
+        return self.failure is None and self.twin is None
 
     def __str__(self) -> str:
         return label(self.parameters, self.learner)
@@ -67,6 +72,13 @@ class Plan:
         errors = self._for_each(lambda task: self._size(task, known))
         if len(errors) == len(self.tasks):  # Then the fault is not one cell's.
             raise errors[0]
+
+    def find_twins(self) -> None:
+        """Call this once the tasks have their numbers, since the oldest has played the most."""
+        firsts: dict[Any, Task] = {}
+        for task in sorted(self.tasks, key=lambda task: task.number):
+            first = firsts.setdefault(self.recipe.run_key(task.cell, task.learner), task)
+            task.twin = None if first is task else first
 
     def by_game(self, tasks: Iterable[Task]) -> list[Task]:
         """In an order in which each game is made once."""
@@ -117,7 +129,9 @@ class Plan:
         else:
             job = self._jobs.of(task.cell, task.learner, options, task.trials)
             task.trials = len(job.trials)
-        shapes = layout((job.rules, job.instances[0])), len(job.instances), type(job.game)
+        # As text, since a pytree's hash leaves out its static fields, and the pytree itself would
+        # keep alive all that its functions close over.
+        shapes = str(layout((job.rules, job.instances[0]))), len(job.instances), job.is_batch
         solves = options.equilibrium is not False
         task.shape = hash((shapes, task.trials, options.dtype, options.keep_actions, solves))
         if (key := (task.shape, len(job.recorded))) not in known:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from jaxbandit._simulate.driver import stop_signals
 from jaxbandit._storage.archive import PathLike
 from jaxbandit._storage.results import load
 from jaxbandit._sweep import table
@@ -77,9 +78,10 @@ def sweep(
         folder, workers, executor, extend, memory, table_format, checkpoint_seconds, progress
     )
     options |= {"rounds": rounds, "trials": trials, "seed": seed, "progress": progress}
-    plan = Plan(Recipe(make_game, grid, learners, options), settings.limit)
-    runner = Runner(plan, settings)
-    frame = runner.run()
+    with stop_signals():
+        plan = Plan(Recipe(make_game, grid, learners, options), settings.limit)
+        runner = Runner(plan, settings)
+        frame = runner.run()
     if failed := [task for task in plan.tasks if task.failure]:
         message = f"{len(failed)} of {len(plan.tasks)} runs failed, first ({failed[0]})."
         warnings.warn(f"{message} {failed[0].failure}", RuntimeWarning, stacklevel=2)

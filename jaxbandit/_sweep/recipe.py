@@ -138,6 +138,12 @@ class Recipe:
         """Equal for cells that have the same games, starts and equilibria."""
         return tuple(cell[name] for name in self._shaping_games)
 
+    def run_key(self, cell: Cell, learner: str) -> tuple[Any, ...]:
+        """Equal for cells that differ only in the parameters of other learners."""
+        parts = self._learners[learner], *self._options.values()
+        used = *self.game_names, *self._bare_options, *(n for part in parts for n in part.names)
+        return learner, *(cell[name] for name in used)
+
     def cells(self) -> Iterator[Cell]:
         positions = itertools.product(*(range(len(axis)) for axis in self.grid.values()))
         return (dict(zip(self.grid, each, strict=True)) for each in positions)

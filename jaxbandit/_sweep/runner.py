@@ -1,5 +1,6 @@
 """Run what a folder does not yet hold of a plan, here or on workers, and make the table."""
 
+import collections
 import contextlib
 import dataclasses
 import tempfile
@@ -12,6 +13,7 @@ from jaxbandit._arrays import real_array, whole_number
 from jaxbandit._progress import ProgressBar
 from jaxbandit._simulate.driver import Terminated, stop_signals
 from jaxbandit._storage.archive import PathLike
+from jaxbandit._storage.results import save
 from jaxbandit._sweep import memory, table
 from jaxbandit._sweep.folder import Folder
 from jaxbandit._sweep.groups import form_groups
@@ -67,6 +69,7 @@ class Runner:
         """`report` hears each task's columns as it ends."""
         self._plan, self._settings, self._report = plan, settings, report
         self._columns: dict[Task, Columns] = {}
+        self._twins: dict[Task, list[Task]] = collections.defaultdict(list)
         self._folder: Folder | None = None
         self.interrupted = False
 
@@ -108,6 +111,12 @@ class Runner:
 
     def _play(self, tasks: list[Task]) -> None:
         settings, folder = self._settings, self._folder
+        self._plan.find_twins()
+        for task in tasks:
+            if task.twin in self._columns:
+                self._copy(task.twin, task)
+            elif task.twin:
+                self._twins[task.twin].append(task)
         playing = Playing(
             self._plan, folder, settings.checkpoint_seconds, settings.progress, self._record
         )
@@ -146,6 +155,17 @@ class Runner:
         self._columns[task] = columns
         if self._report:
             self._report(task, columns)
+        for twin in self._twins.pop(task, []):
+            self._copy(task, twin)
+
+    def _copy(self, played: Task, twin: Task) -> None:
+        columns = dict(self._columns[played])
+        if self._folder and "file" in columns:
+            result = load_result(self._folder.result(played.number))
+            config = {name: x for name, x in result.config.items() if name != "versions"}
+            result = dataclasses.replace(result, config=config | {"parameters": twin.parameters})
+            save(result, self._folder.result(twin.number))
+        self._record(twin, columns)
 
     def _table(self) -> "pd.DataFrame":
         tasks = self._plan.tasks

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import jaxbandit as jb
 from jaxbandit._cli import app
 from jaxbandit._simulate.run import Run
+from jaxbandit._sweep import groups
 from jaxbandit.games import Cournot, OnlinePricing
 from jaxbandit.learners import FKM, Barrier
 from tests.compilations import quick_compilation  # noqa: F401
@@ -44,7 +45,8 @@ def assert_same(table, fresh):
     pd.testing.assert_frame_equal(*(x.drop(columns="file") for x in (table, fresh)), rtol=1e-9)
 
 
-def test_each_kind_of_growth_reuses_what_is_done(tmp_path, played):
+def test_each_kind_of_growth_reuses_what_is_done(tmp_path, played, monkeypatch):
+    monkeypatch.setattr(groups, "_MOST_TASKS", 1)  # Fewer shapes to compile.
     arguments = dict(FIRST)
     first = jb.sweep(**arguments, folder=tmp_path)
     early = jb.load(tmp_path / first.file[0])
@@ -68,6 +70,21 @@ def test_each_kind_of_growth_reuses_what_is_done(tmp_path, played):
     np.testing.assert_array_equal(grown.error[:2, : len(early.rounds)], early.error)
     plain = jb.simulate(Cournot.random(3, b=1, trials=6), FKM(0.1), 600, record=grown.rounds)
     np.testing.assert_allclose(grown.error, plain.error, rtol=1e-9)
+
+
+def test_a_learner_that_ignores_a_parameter_plays_once(tmp_path, played):
+    def sweep(steps, **how):
+        grid = {"players": [3], "step": steps}
+        learners = {"swept": lambda step: FKM(step), "fixed": FKM(0.3)}
+        return jb.sweep(**FIRST | {"grid": grid, "learners": learners}, folder=tmp_path, **how)
+
+    sweep([0.1])
+    table = sweep([0.2, 0.1, 0.3], extend=True)
+    assert played() == 4 * 2 * 300
+    fixed = table[table.learner == "fixed"]
+    np.testing.assert_allclose(fixed.error, np.tile(table.error[8:10], 3), rtol=1e-10)
+    steps = [jb.load(tmp_path / file).config["parameters"]["step"] for file in fixed.file]
+    assert steps == list(fixed.step)
 
 
 @pytest.mark.parametrize(

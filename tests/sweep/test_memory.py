@@ -50,6 +50,12 @@ def test_without_sysconf_the_size_is_still_the_machines(monkeypatch):
     assert _machine.installed_memory() == 100 * 2**20
 
 
+def test_a_long_delay_is_charged_to_its_own_cell():
+    grid, learners = {"players": [100], "delay": [0, 10_000]}, {"fkm": jb.learners.FKM()}
+    with pytest.raises(ValueError, match=r"delay=10000, fkm\) is too large"):
+        jb.sweep(jb.games.Cournot.random, grid, learners, memory="5MB")
+
+
 def test_the_hosts_budget_neither_lifts_nor_borrows_a_devices(monkeypatch):
     monkeypatch.setattr(type(jax.devices()[0]), "memory_stats", lambda _: {"bytes_limit": 1000})
     assert memory.budget(None) == _machine.installed_memory() / 2
