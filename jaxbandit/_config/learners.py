@@ -32,7 +32,7 @@ LEARNERS: dict[str, Any] = {
 }
 
 _SCHEDULE = NUMBER | Type("a table such as { scale = 0.05, exponent = 0.5 }", TABLE.accepts)
-_TYPES = {"step": _SCHEDULE, "radius": _SCHEDULE, "newton_steps": WHOLE}
+_TYPES = dict.fromkeys(("step", "radius", "regularisation"), _SCHEDULE) | {"newton_steps": WHOLE}
 _BY_DEFAULT = {bool: FLAG, str: TEXT}
 
 
