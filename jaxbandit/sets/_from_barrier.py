@@ -54,7 +54,7 @@ class FromBarrier(Surveyed):
     def __post_init__(self) -> None:
         self._set(inside=real_array("inside", self.inside, [1], "one point, of shape (dim,)"))
         self._set(_program=self._fingerprint())
-        with jax.enable_x64(True), jax.core.eval_context():
+        with jax.enable_x64(True), jax.ensure_compile_time_eval():
             self._keep(self._survey())
 
     def _fingerprint(self) -> str:

@@ -77,7 +77,7 @@ def _nearest_change(inputs: tuple[Reals, ...], changes: tuple[Reals, ...]) -> tu
 
 
 def _held(by_face: Reals, held: Integers) -> Reals:
-    return by_face.at[held].get(mode="fill", fill_value=0, wrap_negative_indices=False)
+    return jnp.asarray(by_face).at[held].get(mode="fill", fill_value=0, wrap_negative_indices=False)
 
 
 def _search(rows: Matrix, limits: Vector, width: Vector, point: Vector) -> _Search:

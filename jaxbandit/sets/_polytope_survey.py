@@ -86,7 +86,7 @@ def _centred(normals: np.ndarray, limits: np.ndarray) -> _Frame:
         if not upper.diagonal().all():
             break
         axes, gradient = np.linalg.inv(upper), rows.sum(axis=0)
-        step, decrement = -axes @ gradient, np.linalg.norm(gradient)
+        step, decrement = -axes @ gradient, float(np.linalg.norm(gradient))
         reach = abs(axes).max(axis=1)
         ray = np.where(abs(step) > 1e-9 * reach, step, 0)
         endless = ray.any() and (normals @ ray <= 1e-12 * (abs(normals) @ abs(ray))).all()
@@ -131,7 +131,7 @@ def _step_length(used: np.ndarray, decrement: float) -> float:
     longest = 1 / max(used.max(), 1 / 16)
     lengths = np.append(longest * np.array([0.95, 0.8, 0.5, 0.25, 0.1]), 1 / (1 + decrement))
     lengths = lengths[lengths < longest]
-    return lengths[np.log1p(-np.outer(lengths, used)).sum(axis=1).argmax()]
+    return float(lengths[np.log1p(-np.outer(lengths, used)).sum(axis=1).argmax()])
 
 
 def _unbounded(ray: np.ndarray, has_point: bool | np.bool) -> ValueError:

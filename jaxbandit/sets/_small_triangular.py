@@ -1,6 +1,8 @@
 """The factorisations of `_triangular`, written out entry by entry for a few coordinates."""
 
-from collections.abc import Sequence
+import functools
+import operator
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -26,7 +28,7 @@ class SmallTriangular(NamedTuple):
 
     def sample(self, direction: Direction) -> tuple[Vector, Vector]:
         z, r = list(stored(direction)), self.entries
-        dual = [sum((r[i, k] * z[i] for i in range(k)), r[k, k] * z[k]) for k in range(len(z))]
+        dual = [_sum(r[i, k] * z[i] for i in range(k + 1)) for k in range(len(z))]
         return self._divide(z), _gathered(dual)
 
     def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
@@ -35,7 +37,11 @@ class SmallTriangular(NamedTuple):
             half[k] = half[k] / r[k, k]
             for j in range(k + 1, len(half)):
                 half[j] = half[j] - r[k, j] * half[k]
-        return self._divide(half), sum((entry**2 for entry in half[1:]), half[0] ** 2)
+        return self._divide(half), _sum(entry**2 for entry in half)
+
+
+def _sum(terms: Iterable[Scalar]) -> Scalar:
+    return functools.reduce(operator.add, terms)
 
 
 def _gathered(entries: Sequence[Scalar]) -> Vector:
@@ -47,6 +53,7 @@ def _gathered(entries: Sequence[Scalar]) -> Vector:
 
 
 def small_from_hessian(hessian: Matrix) -> SmallTriangular:
+    """See `from_hessian`."""
     r: dict[tuple[int, int], Scalar] = {}
     for k in range(len(hessian)):
         for j in range(k, len(hessian)):
@@ -56,6 +63,7 @@ def small_from_hessian(hessian: Matrix) -> SmallTriangular:
 
 
 def small_from_rows(rows: Matrix, scales: Vector, ridge: Vector) -> SmallTriangular:
+    """See `from_rows`."""
     columns, r = [column * scales for column in rows.T], {}
     for k, pivot in enumerate(columns):
         # XLA would repeat a plain root's sign in every loop that reads it, but never a division.

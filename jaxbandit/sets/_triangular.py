@@ -4,12 +4,13 @@ LAPACK would be called once for each player, and can deadlock when several threa
 Plain arithmetic runs across all the players of a `vmap` at once.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbandit._types import Direction, Matrix, Scalar, Vector
+from jaxbandit._types import Count, Direction, Matrix, Scalar, Vector
+from jaxbandit._xla.arithmetic import once, times
 from jaxbandit.sets._curvature import Curvature
 from jaxbandit.sets._small_triangular import small_from_hessian, small_from_rows
 
@@ -19,33 +20,26 @@ _MOST_WRITTEN_OUT = 6
 class Triangular(NamedTuple):
     """H = Rᵀ R, for an upper triangular R."""
 
-    rows: Matrix  # (dim, dim), each row of R from its diagonal entry on, padded with zeros
-
-    def _divide(self, vector: Vector) -> Vector:
-        """R⁻¹ v."""
-
-        def step(later: Vector, given: tuple[Vector, Scalar]) -> tuple[Vector, None]:
-            row, entry = given
-            own = (entry - jnp.sum(row[1:] * later[:-1])) / row[0]
-            return jnp.concatenate([own[None], later[:-1]]), None
-
-        return lax.scan(step, jnp.zeros_like(vector), (self.rows, vector), reverse=True)[0]
+    upper: Matrix  # (dim, dim)
 
     def sample(self, direction: Direction) -> tuple[Vector, Vector]:
-        def step(later: Vector, row: Vector) -> tuple[Vector, None]:
-            return row + jnp.pad(later[:-1], (1, 0)), None
-
-        terms = self.rows * direction[:, None]
-        dual = lax.scan(step, jnp.zeros_like(direction), terms, reverse=True)[0]
-        return self._divide(direction), dual
+        return _substitute(self.upper.T, direction, reverse=True), times(self.upper.T, direction)
 
     def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
-        def step(rest: Vector, row: Vector) -> tuple[Vector, Scalar]:
-            own = rest[0] / row[0]
-            return jnp.pad((rest - own * row)[1:], (0, 1)), own
+        half = _substitute(self.upper, vector, reverse=False)
+        return _substitute(self.upper.T, half, reverse=True), jnp.sum(half**2)
 
-        half = lax.scan(step, vector, self.rows)[1]
-        return self._divide(half), jnp.sum(half**2)
+
+def _substitute(columns: Matrix, vector: Vector, reverse: bool) -> Vector:
+    """Solve the triangular system with these columns: from the last if it is upper."""
+
+    def step(rest: Vector, given: tuple[Count, Vector]) -> tuple[Vector, None]:
+        k, column = given
+        own = rest[k] / column[k]
+        return jnp.where(places == k, own, rest - own * column), None
+
+    places = jnp.arange(len(vector))
+    return lax.scan(step, vector, (places, columns), reverse=reverse)[0]
 
 
 def from_hessian(hessian: Matrix) -> Curvature:
@@ -53,11 +47,12 @@ def from_hessian(hessian: Matrix) -> Curvature:
     if len(hessian) <= _MOST_WRITTEN_OUT:
         return small_from_hessian(hessian)
 
-    def step(rest: Matrix, _: None) -> tuple[Matrix, Vector]:
-        row = rest[0] / jnp.sqrt(rest[0, 0])
-        return jnp.pad((rest - row[:, None] * row[None, :])[1:, 1:], (0, 1)), row
+    def step(rest: Matrix, k: Count) -> tuple[Matrix, Vector]:
+        row = jnp.where(places >= k, rest[k], 0) / jnp.sqrt(rest[k, k])
+        return rest - row[:, None] * row[None, :], row
 
-    return Triangular(lax.scan(step, hessian, length=len(hessian))[1])
+    places = jnp.arange(len(hessian))
+    return Triangular(lax.scan(step, hessian, places)[1])
 
 
 def from_rows(rows: Matrix, scales: Vector, ridge: Vector) -> Curvature:
@@ -70,15 +65,17 @@ def from_rows(rows: Matrix, scales: Vector, ridge: Vector) -> Curvature:
     if len(ridge) <= _MOST_WRITTEN_OUT:
         return small_from_rows(rows, scales, ridge)
 
-    def step(columns: Matrix, given: tuple[Any, Scalar]) -> tuple[Matrix, Vector]:
+    def step(columns: Matrix, given: tuple[Count, Scalar]) -> tuple[Matrix, Vector]:
         k, root = given
-        products, top = (columns * columns[:1]).sum(axis=1), columns[:, k]
-        diagonal = -jnp.copysign(jnp.sqrt(products[0] + root**2), top[0])
-        row = jnp.concatenate([diagonal[None], products[1:] / diagonal])
-        shares = ((row - top) / (diagonal - top[0]))[1:, None]
-        is_top = (jnp.arange(len(rows)) == k)[None, :]
-        rest = jnp.where(is_top, -root * shares, columns[1:] - columns[:1] * shares)
-        return jnp.pad(rest, [(0, 1), (0, 0)]), row
+        # With one copy of each vector, XLA can update the columns in place.
+        pivot, top = once(columns[k]), once(columns[:, k])
+        products = (columns * pivot[None, :]).sum(axis=1)
+        diagonal = -jnp.copysign(jnp.sqrt(products[k] + root**2), pivot[k])
+        row = jnp.where(places > k, products / diagonal, jnp.where(places == k, diagonal, 0))
+        shares = jnp.where(places > k, row - top, 0) / (diagonal - pivot[k])
+        is_top = jnp.arange(len(rows)) == k
+        kept, taken = jnp.where(is_top[None, :], 0, columns), jnp.where(is_top, root, pivot)
+        return kept - shares[:, None] * taken[None, :], row
 
-    columns = rows.T * scales[None, :]
-    return Triangular(lax.scan(step, columns, (jnp.arange(len(ridge)), jnp.sqrt(ridge)))[1])
+    places, columns = jnp.arange(len(ridge)), rows.T * scales[None, :]
+    return Triangular(lax.scan(step, columns, (places, jnp.sqrt(ridge)))[1])
