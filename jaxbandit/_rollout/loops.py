@@ -14,6 +14,7 @@ from jax import lax
 
 from jaxbandit._rollout.trial import Carry, Trial
 from jaxbandit._types import Count, Flag, Flags, Integers, Profile, Reals
+from jaxbandit._xla.hoisting import split
 
 Extra = Callable[[Profile], dict[str, Reals]]
 
@@ -50,6 +51,7 @@ def scan_in_blocks(
     segment: Segment,
     block: int,
     rounds: int | None = None,
+    unroll: int = 1,
 ) -> tuple[Carry, Carry]:
     """Scan blocks of a fixed length. Also returns the view at each stop, for `record_views`.
 
@@ -57,10 +59,10 @@ def scan_in_blocks(
     number of `rounds` to play is known too, reverse-mode derivatives work and keep a state a block.
     """
     done, stops, _ = segment
-    several = len(stops) > 1
+    several, (prepare, finish) = len(stops) > 1, split(play_round, carry)
 
-    def play(position: tuple[Carry, Any], moment: tuple[Count, Count]) -> tuple[Any, None]:
-        carry = play_round(moment[0], position[0])
+    def play(position: tuple[Carry, Any], moment: tuple[Count, Count, Any]) -> tuple[Any, None]:
+        carry = finish(moment[2], moment[0], position[0])
 
         # Each round overwrites the place of the next stop, whose own round comes last.
         def keep(places: Reals, value: Reals) -> Reals:
@@ -70,16 +72,16 @@ def scan_in_blocks(
 
         return (carry, jax.tree.map(keep, position[1], carry.view) if several else None), None
 
-    def moments(t: Integers) -> tuple[Integers, Integers]:
-        return t, jnp.searchsorted(stops, t, method="compare_all")
+    def moment(t: Count) -> tuple[Count, Count, Any]:
+        return t, jnp.sum(stops < t), prepare(t)
 
     @jax.checkpoint
     def play_block(index: Count, position: Any) -> Any:
         t = done + block * jnp.int32(index) + jnp.arange(1, block + 1, dtype=jnp.int32)
-        return lax.scan(play, position, moments(t))[0]
+        return lax.scan(play, position, jax.vmap(moment)(t), unroll=unroll)[0]
 
     def play_one(count: Count, position: Any) -> Any:
-        return play(position, moments(done + jnp.int32(count) + 1))[0]
+        return play(position, moment(done + jnp.int32(count) + 1))[0]
 
     def by_stop(value: Reals) -> Reals:
         return jnp.broadcast_to(value, (len(stops), *value.shape))

@@ -21,6 +21,7 @@ from jaxbandit._xla.settings import is_debugging
 from jaxbandit._xla.tuning import Tuning
 
 _CPU_BATCH = 16384  # Coordinates in one CPU batch. Its arrays then stay in cache.
+_ACCELERATOR_BATCH = 2**23  # This many fill any GPU, and more would only take more memory.
 _BLOCK = 128  # Rounds that an accelerator plays without asking the host.
 # The most stops in a segment, and the most coordinates that they may hold.
 _CPU_STOPS, _ACCELERATOR_STOPS = (64, 2**20), (256, 2**23)
@@ -45,7 +46,7 @@ class Placement:
         threads: how many batches run at once.
         resident: whether all batches stay on the devices. If not, they wait on the host.
         stops: the length of a segment's arrays.
-        footprint: the bytes that one batch needs on each device.
+        memory: the bytes needed on each device.
     """
 
     def __init__(
@@ -67,6 +68,9 @@ class Placement:
             # XLA runs a small scan on one core, and the CPU device count cannot be changed here.
             self.threads = min(cores(), trials)
             size = _batch_size(math.ceil(trials / self.threads), math.prod(self._job.game.shape))
+        elif not self._on_cpu:
+            most = max(1, _ACCELERATOR_BATCH * len(self.devices) // math.prod(self._job.game.shape))
+            size = math.ceil(trials / math.ceil(trials / most))
         with self._job.precision():
             self._phases = {0: None} if self._on_cpu else newton_phases(jobs, _BLOCK)
             self._fit(size)
@@ -78,13 +82,14 @@ class Placement:
             self._cut(math.ceil(size / self._unit) * self._unit)
             size = self.batches.shape[1]
             sizes = [self.compiled(done).memory_analysis() for done in self._phases]
-            self.footprint = max(map(memory.footprint, sizes))
+            footprint = max(map(memory.footprint, sizes))
             others = memory.carried(sizes[0]) * (len(self.batches) - 1)
-            self.resident = self.footprint + others <= limit
+            self.resident = footprint + others <= limit
+            self.memory = footprint + others * self.resident
             # The host is the CPU's own memory, so there a batch has nowhere else to wait.
-            needed = self.footprint + others * self._on_cpu
+            needed = footprint + others * self._on_cpu
             if needed <= limit:
-                spare = (limit - needed) // max(self.footprint - memory.carried(sizes[0]), 1)
+                spare = (limit - needed) // max(footprint - memory.carried(sizes[0]), 1)
                 self.threads = int(min(self.threads, 1 + spare))
                 return
             if size <= self._unit:

@@ -21,6 +21,9 @@ from jaxbandit._xla.tuning import Tuning
 from jaxbandit.metrics._base import relative_error
 
 AXIS = "devices"
+# Up to this many coordinates, launching kernels takes longer than running them, and two rounds in
+# one pass of the loop share some.
+_SMALL, _UNROLL = 2**16, 2
 
 
 class Layout(NamedTuple):
@@ -145,5 +148,11 @@ def _in_blocks(
         metrics, kept = record_views(trial, reached[1], segment, extra)
         return Report(metrics, kept, trial.verdict(reached[0]))
 
-    carry, views = scan_in_blocks(play, carry, segment, layout.block or 1)
+    carry, views = scan_in_blocks(
+        play,
+        carry,
+        segment,
+        layout.block or 1,
+        unroll=_UNROLL if carry.played.size <= _SMALL else 1,
+    )
     return carry, _over_trials(report, layout, inputs, (carry, views), axis=(0, 1))
