@@ -12,6 +12,8 @@ from jaxbandit._simulate.result import Result
 from jaxbandit._solve.diagnose import diagnose
 from jaxbandit._solve.equilibrium import EquilibriumError, equilibrium
 from jaxbandit._storage.results import load, save
+from jaxbandit._study.compare import compare
+from jaxbandit._study.tune import tune
 from jaxbandit._sweep.public import load_curves, sweep
 from jaxbandit._version import __version__
 
@@ -24,6 +26,7 @@ __all__ = [
     "Result",
     "SimulationError",
     "__version__",
+    "compare",
     "datasets",
     "diagnose",
     "equilibrium",
@@ -40,6 +43,7 @@ __all__ = [
     "simulate",
     "testing",
     "sweep",
+    "tune",
 ]
 
 

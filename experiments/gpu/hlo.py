@@ -9,8 +9,8 @@ _COMPUTATION = re.compile(r"^(ENTRY )?%?([\w.-]+) \([^\n]*\{\n(.*?)^\}", re.M | 
 
 
 class Cost(NamedTuple):
-    kernels: int  # Copies count as kernels. A loop of unknown length counts for one pass.
-    waits: int  # For the host: one for each branch, and two for each loop of unknown length.
+    kernels: float  # Copies count as kernels. A loop of unknown length counts for one pass.
+    waits: float  # For the host: one for each branch, and two for each loop of unknown length.
 
 
 class Listing:
@@ -18,9 +18,12 @@ class Listing:
         self._lines = {found[2]: found[3].splitlines() for found in _COMPUTATION.finditer(text)}
 
     def round(self, block: int) -> Cost:
-        """One pass of the loop that is known to have `block` of them."""
-        lines = (line for lines in self._lines.values() for line in lines)
-        return self._cost(_called(next(line for line in lines if _passes(line) == block), "body"))
+        """A round of the loop over a block, each pass of which may play several."""
+        loops = [line for lines in self._lines.values() for line in lines if _passes(line)]
+        whole = [line for line in loops if block % (_passes(line) or 1) == 0]
+        loop = max(whole, key=lambda line: _passes(line) or 0)
+        share = (_passes(loop) or 1) / block
+        return Cost(*(share * count for count in self._cost(_called(loop, "body"))))
 
     def _cost(self, name: str) -> Cost:
         kernels = waits = 0

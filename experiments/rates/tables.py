@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from experiments._slopes import Slope, fit_slope
 from experiments.rates.studies import DIMENSION, DISTANCE, REGRET, ROUNDS, Series
+from jaxbandit._statistics import Estimate, fit_slope
 
 # Upper bounds, up to logarithms, as arXiv 2112.02856 proves or quotes them.
 _BARRIER = {
@@ -57,7 +57,7 @@ def slopes(all_series: Sequence[Series], since_round: int) -> pd.DataFrame:
         try:
             slope, note = fit_slope(series.x, series.values, since=since), ""
         except ValueError as error:  # Regret in a game can be negative.
-            slope, note = Slope(np.nan, np.nan, np.nan), str(error)
+            slope, note = Estimate(np.nan, np.nan, np.nan), str(error)
         rows.append(
             _labels(series)
             | {"theorem": theorem_exponent(series), "slope": slope.value}
@@ -75,7 +75,7 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
         line = {name: exact[name] for name in ("quantity", "problem", "learner")}
         line["theorem"] = f"{exact['theorem']:.2f}".replace("-", "−")
         for case, suffix in ((exact, ""), (noisy, ", noisy")):
-            slope = Slope(case["slope"], case["low"], case["high"])
+            slope = Estimate(case["slope"], case["low"], case["high"])
             line[f"slope{suffix}"] = case["note"] or str(slope)
             line[f"last value{suffix}"] = case["last"]
         lines.append(line)

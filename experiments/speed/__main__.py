@@ -10,34 +10,50 @@ import pandas as pd
 import typer
 
 from experiments._report import markdown_table, output_folder, write_csv, write_markdown
-from experiments.speed import comparisons
+from experiments.speed import comparisons, own_games, sets, sweeps
 from experiments.speed.precision import compare_precisions
+from jaxbandit._arrays import suggestion
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        comparisons.against_c_and_numpy,
+        comparisons.between_learners,
+        comparisons.between_learners_in_c,
+        sets.on_every_set,
+        comparisons.scaling,
+        comparisons.memory,
+        comparisons.first_result,
+        own_games.first_own_result,
+        own_games.against_the_built_in,
+        own_games.on_a_graph,
+        own_games.with_many_sizes,
+        own_games.live,
+        sweeps.in_sweeps,
+    )
+}
 
 
 def main(
+    parts: Annotated[list[str] | None, typer.Argument(help=f"Of {', '.join(PARTS)}.")] = None,
     out: Annotated[Path | None, typer.Option(help="The folder for results.")] = None,
     repeats: Annotated[int, typer.Option(min=1, help="Timed calls after the first.")] = 4,
     precision: Annotated[bool, typer.Option(help="Compare float32 with float64 as well.")] = True,
 ) -> None:
     """Time jaxbandit beside C and NumPy, and measure memory. Needs cc and idle cores."""
-    folder, rows = output_folder(out), []
-    for part in (
-        comparisons.against_c_and_numpy,
-        comparisons.between_learners,
-        comparisons.between_learners_in_c,
-        comparisons.scaling,
-        comparisons.memory,
-        comparisons.first_result,
-    ):
+    for name in set(parts or ()) - PARTS.keys():
+        raise typer.BadParameter(f"There is no part {name!r}. {suggestion(name, PARTS)}")
+    folder, rows, chosen = output_folder(out), [], [PARTS[name] for name in parts or PARTS]
+    for part in chosen:
         for line in part(repeats):
-            typer.echo(f"{line.work}: {line.measure} = {line.value:.3g}")
+            typer.echo(f"{line.work}: {line.measure} = {line.value:.3g} ({line.figures})")
             rows.append({**line._asdict(), "met": line.met})
     setting = (
         f"JAX {jax.__version__} on {jax.default_backend()}, Python {platform.python_version()}, "
         f"{os.cpu_count()} cores."
     )
     tables = {"speed": pd.DataFrame(rows)}
-    if precision:
+    if precision and not parts:
         tables["precision"] = compare_precisions()
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")

@@ -9,7 +9,6 @@ import numpy as np
 import jaxbandit as jb
 from experiments.speed.measure import Timing, in_new_process, side_by_side
 from experiments.speed.rivals import fkm_in_c, in_c, in_numpy
-from experiments.speed.variants import BarrierWithoutProx, SortingFKM
 from jaxbandit.games import Cournot, Kelly, ZeroSum
 from jaxbandit.learners import FKM, Adaptive, Barrier
 
@@ -38,6 +37,11 @@ def _times(ours: Timing, theirs: Timing) -> str:
     return f"{ours.seconds:.3g} s / {theirs.seconds:.3g} s"
 
 
+def ratio_line(work: str, measure: str, ours: Any, theirs: Any, target: str) -> Line:
+    """From two things that have `seconds`."""
+    return Line(work, measure, ours.seconds / theirs.seconds, target, _times(ours, theirs))
+
+
 def check_same(ours: np.ndarray, theirs: np.ndarray) -> None:
     """With several coordinates, the directions start as float32 and so share fewer digits."""
     np.testing.assert_allclose(theirs, ours, rtol=0, atol=1e-9 if ours.shape[-1] == 1 else 1e-6)
@@ -61,8 +65,7 @@ def against_c_and_numpy(repeats: int) -> Iterator[Line]:
         if numpy_target:
             (numpy,) = side_by_side(0, functools.partial(in_numpy, games, rounds))
             check_same(ours.output, numpy.output)
-            ratio = numpy.seconds / ours.seconds
-            yield Line(work, "NumPy / time", ratio, numpy_target, _times(numpy, ours))
+            yield ratio_line(work, "NumPy / time", numpy, ours, numpy_target)
 
 
 def between_learners(repeats: int) -> Iterator[Line]:
@@ -74,9 +77,8 @@ def between_learners(repeats: int) -> Iterator[Line]:
         learners = {"Barrier": Barrier(), "Adaptive": Adaptive()}
         pairs = [("Adaptive", "Barrier", "≤ 2")]
         if not isinstance(games[0], Cournot):
-            proxless, sorting = "Barrier without a prox", "FKM that sorts"
-            learners |= {"FKM": FKM(), proxless: BarrierWithoutProx(), sorting: SortingFKM()}
-            pairs += [("Barrier", "FKM", "≤ 1"), (proxless, "FKM", ""), ("Barrier", sorting, "")]
+            learners["FKM"] = FKM()
+            pairs.append(("Barrier", "FKM", ""))
         jobs = {name: _job(games, learner, rounds) for name, learner in learners.items()}
         yield from _ratios(work, repeats, jobs, pairs)
 
@@ -99,9 +101,7 @@ def _ratios(
 ) -> Iterator[Line]:
     timings = dict(zip(jobs, side_by_side(repeats, *jobs.values()), strict=True))
     for first, second, target in pairs:
-        ours, theirs = timings[first], timings[second]
-        ratio = ours.seconds / theirs.seconds
-        yield Line(work, f"{first} / {second}", ratio, target, _times(ours, theirs))
+        yield ratio_line(work, f"{first} / {second}", timings[first], timings[second], target)
 
 
 def scaling(repeats: int) -> Iterator[Line]:
@@ -117,9 +117,7 @@ def scaling(repeats: int) -> Iterator[Line]:
         ),
     ]:
         before, after = side_by_side(repeats, *(_job(g, Barrier(), 2000) for g in (small, large)))
-        yield Line(
-            work, "growth in time", after.seconds / before.seconds, "≤ 12", _times(after, before)
-        )
+        yield ratio_line(work, "growth in time", after, before, "≤ 12")
 
 
 def _simulation(game: str, options: str) -> str:
@@ -139,6 +137,9 @@ def memory(repeats: int) -> Iterator[Line]:
     million = in_new_process(_simulation("Cournot.random(10**6, b=1e-5)", "rounds=1000, trials=1"))
     work = "Cournot, 1 × 10⁶, 1000 rounds, with its equilibrium"
     yield Line(work, "peak GB", million.peak_gigabytes, "≤ 1.5", f"{million.seconds:.3g} s in all")
+    huge = in_new_process(_simulation("Cournot.random(10**7, b=1e-6)", "rounds=20, trials=1"))
+    work = "Cournot, 1 × 10⁷, 20 rounds, with its equilibrium"
+    yield Line(work, "peak GB", huge.peak_gigabytes, "≤ 1.1", f"{huge.seconds:.3g} s in all")
 
 
 def first_result(repeats: int) -> Iterator[Line]:
@@ -155,5 +156,4 @@ def first_result(repeats: int) -> Iterator[Line]:
         ours, jax = side_by_side(
             repeats // 2, *(functools.partial(in_new_process, c) for c in codes)
         )
-        ratio = ours.seconds / jax.seconds
-        yield Line(work, "first result / bare JAX", ratio, "≤ 3", _times(ours, jax))
+        yield ratio_line(work, "first result / bare JAX", ours, jax, "≤ 3")

@@ -31,6 +31,7 @@ def side_by_side(repeats: int, *jobs: Callable[[], Any]) -> list[Timing]:
 class Process(NamedTuple):
     seconds: float
     peak_gigabytes: float
+    printed: str
 
 
 # On Linux, getrusage would also count the parent's memory at the time of the fork.
@@ -49,4 +50,5 @@ def in_new_process(code: str) -> Process:
     done = subprocess.run(
         [sys.executable, "-c", code + _REPORT_PEAK], check=True, stdout=subprocess.PIPE, text=True
     )
-    return Process(time.perf_counter() - began, int(done.stdout.split()[-1]) / 1e9)
+    printed, _, peak = done.stdout.rstrip().rpartition("\n")
+    return Process(time.perf_counter() - began, int(peak) / 1e9, printed)

@@ -4,13 +4,14 @@ from typing import Annotated
 
 import typer
 
-from jaxbandit._cli import run_commands, sweep_command
+from jaxbandit._cli import benchmark, run_commands, sweep_command
 from jaxbandit._cli.terminal import PLAIN
 from jaxbandit._version import __version__
 
 app = typer.Typer(**PLAIN)
 app.add_typer(run_commands.app, name="run")
 app.command("sweep")(sweep_command.sweep)
+app.command("benchmark")(benchmark.benchmark)
 
 
 def _show_version(wanted: bool) -> None:

@@ -68,7 +68,7 @@ def _draw(results: Mapping[str, Result], path: Path, title: str) -> bool:
     if first.error_missing is None:
         plot.convergence(results, ax=ax)
     elif first.metrics:
-        plot.regret(results, metric=next(iter(first.metrics)), ax=ax)
+        plot.convergence(results, metric=next(iter(first.metrics)), ax=ax)
     else:
         warnings.warn("There is no error to draw, so no plot is saved.", RuntimeWarning, 1)
         return False

@@ -34,7 +34,7 @@ def heading(name: str, job: Job, notes: list[str]) -> dict[str, Any]:
 
 
 def _entry(name: str, status: str, message: str | None, **known: Any) -> dict[str, Any]:
-    blank = dict.fromkeys(("rounds", "start_error", "error", "error_std", "file"))
+    blank = dict.fromkeys(("rounds", "start_error", "error", "error_std", "file", "setback"))
     return {"name": name, "status": status, "message": message, **blank, "metrics": {}, **known}
 
 
@@ -42,13 +42,14 @@ def failed(name: str, error: Exception) -> dict[str, Any]:
     return _entry(name, "failed", str(error))
 
 
-def finished(name: str, result: Result) -> dict[str, Any]:
+def finished(name: str, result: Result, setback: str | None) -> dict[str, Any]:
     by_trial = measures(result)
     means = {key: _finite(values.mean()) for key, values in by_trial.items()}
     return _entry(
         name,
         "interrupted" if result.interrupted else "done",
         result.error_missing,
+        setback=setback,
         rounds=int(result.rounds[-1]),
         start_error=means.get("start_error"),
         error=means.get("error"),
@@ -111,6 +112,11 @@ def closing_text(summary: Mapping[str, Any]) -> str:
     reasons = [entry["message"] for entry in entries if entry["status"] != "failed"]
     if any(reasons) and not summary["online"]:
         lines.append(f"The error is missing. {reasons[0]}")
+    lines += [
+        f"{one['name']} ended farther away than it began: {one['setback']}"
+        for one in entries
+        if one["setback"]
+    ]
     if summary["objective"] is not None:
         lines.append(f"Objective at the equilibrium: {summary['objective']:.9f}")
     if summary["plot"]:

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxbandit._arrays import whole_number
-from jaxbandit._cli import outputs, report
+from jaxbandit._cli import outputs, report, setback
 from jaxbandit._cli.terminal import reading_notes, whole
 from jaxbandit._config.arrays import resolve
 from jaxbandit._config.description import Description
@@ -20,10 +20,9 @@ from jaxbandit._config.document import Section
 from jaxbandit._config.learners import LEARNERS, named
 from jaxbandit._machine import installed_memory
 from jaxbandit._rollout.options import Options
-from jaxbandit._simulate.failures import SimulationError
 from jaxbandit._simulate.job import DEFAULT_TRIALS, Job
-from jaxbandit._simulate.public import simulate
 from jaxbandit._simulate.result import Result
+from jaxbandit._study.jobs import in_turn
 from jaxbandit._sweep import memory, plan
 from jaxbandit.feedback import Uniform
 from jaxbandit.learners import Learner
@@ -109,10 +108,11 @@ def run(describe: Callable[[], tuple[str, Description]], options: RunOptions) ->
             settings = {**description.options, **options.for_simulate}
             game = _game(description, settings)
         learners = _learners(description, options.learner or [])
-        job, learners = _checked(game, learners, settings, notes)
+        jobs = _checked(game, learners, Options(**settings), notes)
+        job = next(iter(jobs.values()))
         summary = report.heading(name, job, notes)
-        say(report.heading_text(summary, learners))
-        results = _play(job, learners, settings, summary, say)
+        say(report.heading_text(summary, jobs))
+        results = _play(jobs, summary, say)
         summary |= report.equilibrium(job, results)
         try:
             outputs.write(results, plot, options.save, summary)
@@ -139,43 +139,37 @@ def _learners(description: Description, wanted: list[str]) -> Mapping[str, Learn
 
 
 def _checked(
-    game: Any, learners: Mapping[str, Learner], settings: Mapping[str, Any], notes: list[str]
-) -> tuple[Job, Mapping[str, Learner]]:
+    game: Any, learners: Mapping[str, Learner], options: Options, notes: list[str]
+) -> dict[str, Job]:
     """Refuse any learner that cannot play before the first one starts, and fill in the default."""
     chosen = dict(learners) or {"adaptive": named("adaptive")}
-    for learner in chosen.values():
-        job = Job.of(game, learner, Options(**settings))
+    jobs = {name: Job.of(game, learner, options) for name, learner in chosen.items()}
     for name in () if learners else ("barrier", "fkm"):
         try:
-            Job.of(game, named(name), Options(**settings))
-            chosen[name] = named(name)
+            jobs[name] = Job.of(game, named(name), options)
         except ValueError:
             notes.append(f"{name} is left out: the game lacks the constants that it needs.")
-    return job, chosen  # pyright: ignore[reportPossiblyUnboundVariable]
+    return jobs
 
 
 def _play(
-    job: Job,
-    learners: Mapping[str, Learner],
-    settings: Mapping[str, Any],
-    summary: dict[str, Any],
-    say: Callable[[str], None],
+    jobs: Mapping[str, Job], summary: dict[str, Any], say: Callable[[str], None]
 ) -> dict[str, Result]:
     results = {}
-    for name, learner in learners.items():
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Interrupted")  # The table says so.
-                results[name] = simulate(job.game, learner, **settings)
-            entry = report.finished(name, results[name])
-            summary["interrupted"] = results[name].interrupted
-        except SimulationError as error:
-            entry = report.failed(name, error)
-        except KeyboardInterrupt:
-            summary["interrupted"] = True
-            break
-        summary["learners"].append(entry)
-        say(report.learner_text(entry, summary, learners))
-        if summary["interrupted"]:
-            break
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Interrupted")  # The table says so.
+            for name, outcome in in_turn(
+                {name: setback.watched(job) for name, job in jobs.items()}
+            ):
+                if isinstance(outcome, Result):
+                    results[name], remark = setback.explained(outcome)
+                    entry = report.finished(name, results[name], remark)
+                    summary["interrupted"] = outcome.interrupted
+                else:
+                    entry = report.failed(name, outcome)
+                summary["learners"].append(entry)
+                say(report.learner_text(entry, summary, jobs))
+    except KeyboardInterrupt:
+        summary["interrupted"] = True
     return results

@@ -75,24 +75,33 @@ def simulate(
     ((2, 5, 1), (2, 100))
     """
     options = Options.among(inherited(locals()))
+    return play(Job.of(game, learner, options), devices, shard, keep_state, resume)
+
+
+def play(
+    job: Job,
+    devices: Sequence[Any] | None = None,
+    shard: Literal["trials", "players"] = "trials",
+    keep_state: bool = False,
+    resume: Result | None = None,
+) -> Result:
+    """`simulate`, for a job that is already checked."""
     with stop_signals():
-        job, snapshot = Job.of(game, learner, options), None
-        if resume is not None:
-            job, snapshot = continued(job, resume)
+        job, snapshot = (job, None) if resume is None else continued(job, resume)
         with Run(job, Placement(job, devices, shard)) as run:
             if snapshot is not None:
                 run.restore(snapshot)
-            _play(run, progress)
-            result = run.result(stopped_early=run.done < options.rounds)
+            _until_stopped(run)
+            result = run.result(stopped_early=run.done < job.options.rounds)
             return with_state(result, run) if keep_state else result
 
 
-def _play(run: Run, progress: bool | None) -> None:
+def _until_stopped(run: Run) -> None:
     try:
-        play_to_end(run, progress)
+        play_to_end(run, run.job.options.progress)
     except KeyboardInterrupt:
         if not run.done:
             raise
         if run.done < (rounds := run.job.options.rounds):
             message = f"Interrupted; the result holds {run.done:,} of {rounds:,} rounds."
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            warnings.warn(message, RuntimeWarning, stacklevel=4)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from jaxbandit._arrays import suggestion
 from jaxbandit._solve.equilibrium import EquilibriumError
 
 if TYPE_CHECKING:
@@ -86,6 +87,19 @@ class Result:
     def queries(self) -> np.ndarray:
         """(records,): the rewards that a player has asked for by each recorded round."""
         return self.rounds * self.config["queries_per_round"]
+
+    def curve(self, metric: str = "error") -> np.ndarray:
+        """(trials, records): the error, or a metric by name, averaged if it has several values."""
+        if metric == "error":
+            return self.error
+        if metric not in self.metrics:
+            raise ValueError(
+                f"The result has no metric {metric!r}. "
+                f"{suggestion(metric, ['error', *self.metrics])} "
+                "Record others with simulate(..., metrics={'regret': jaxbandit.metrics.Regret()})."
+            )
+        values = self.metrics[metric]
+        return values.reshape(*values.shape[:2], -1).mean(axis=2)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A row for each trial and recorded round. A metric of several values gets `name[i]`."""

@@ -1,49 +1,96 @@
 """Curves against the round, on log-log axes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxbandit._arrays import suggestion
 from jaxbandit._simulate.result import Result
+from jaxbandit._statistics import mean_of
 from jaxbandit.plot._style import COLOURS, DASHES, axes
 
 Results = Result | Sequence[Result] | Mapping[str, Result]
 
 
-def convergence(results: Results, *, slope: float | None = None, ax: Axes | None = None) -> Axes:
-    """The error's mean over trials, in a band from its 10th to its 90th percentile.
+Band = Literal["auto", "confidence", "percentile", "none"] | None
+
+_ERROR_LABEL = r"error  $\|\hat{x} - x^*\| \,/\, (1 + \|x^*\|)$"
+_MOST_WITH_BANDS, _MOST_IN_INNER_LEGEND = 3, 5
+_CURVE = "jaxbandit-curve"
+
+
+def convergence(
+    results: Results,
+    *,
+    metric: str = "error",
+    band: Band = "auto",
+    slope: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The mean over trials of the error, or of any metric, which is first averaged over its values.
+
+    The scale is logarithmic unless a mean is below 0, as regret can be in a game.
 
     Args:
         results: one result, a list of them, or a mapping from labels to results.
+        metric: "error", or a name in the results' metrics.
+        band: "confidence" for the mean's 95% interval, "percentile" for the middle 80% of trials,
+            or None. "auto" is the percentiles for up to three curves, and none for more.
         slope: draws a guide proportional to t**slope.
         ax: the axes to draw on.
     """
-    label = r"error  $\|\hat{x} - x^*\| \,/\, (1 + \|x^*\|)$"
-    return _curves(results, lambda result: result.error, label, slope, axes(ax))
+    if band is not None and band not in (choices := ("auto", "confidence", "percentile", "none")):
+        raise ValueError(f"band cannot be {band!r}. {suggestion(str(band), choices)}")
+    curves = [(name, result, result.curve(metric)) for name, result in _labelled(results)]
+    ax = axes(ax)
+    earlier = sum(str(line.get_gid()).startswith(_CURVE) for line in ax.lines)
+    count = earlier + len(curves)
+    if band == "auto":
+        band = "percentile" if count <= _MOST_WITH_BANDS else None
+    for index, (name, result, values) in enumerate(curves, start=earlier):
+        colour, dashes = COLOURS[index % len(COLOURS)], DASHES[index % len(DASHES)]
+        style = {"color": colour, "label": name, "gid": f"{_CURVE}-{index}"}
+        ax.plot(result.queries, values.mean(axis=0), dashes, **style)
+        if band in ("confidence", "percentile"):
+            low, high = _band(values, band)
+            ax.fill_between(result.queries, low, high, color=colour, alpha=0.18, linewidth=0)
+    means = [values.mean(axis=0) for *_, values in curves]
+    if slope is not None:
+        last = max(result.queries[-1] for _, result, _ in curves)
+        span = np.array([max(last / 100, 1), last])
+        guide = min(mean[-1] for mean in means) / 2 * (span / last) ** slope
+        ax.plot(span, guide, color="0.4", linewidth=1, label=f"slope {slope:.3g}")
+    counts_queries = any(result.config["queries_per_round"] > 1 for _, result, _ in curves)
+    ax.set(xscale="log", xlabel="queries" if counts_queries else "round")
+    ax.set_ylabel(_ERROR_LABEL if metric == "error" else metric)
+    if any((mean < 0).any() for mean in means):
+        ax.set_yscale("symlog")
+    elif any((mean > 0).any() for mean in means):
+        ax.set_yscale("log")
+    ax.grid(alpha=0.25)
+    outside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
+    ax.legend(frameon=False, **outside if count > _MOST_IN_INNER_LEGEND else {})
+    return ax
 
 
 def regret(
-    results: Results, *, metric: str = "regret", slope: float | None = None, ax: Axes | None = None
+    results: Results,
+    *,
+    metric: str = "regret",
+    band: Band = "auto",
+    slope: float | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Regret, averaged over players, drawn like `convergence`. `metric` is its name in results.
+    """`convergence`, for the metric named "regret"."""
+    return convergence(results, metric=metric, band=band, slope=slope, ax=ax)
 
-    The scale is logarithmic unless a mean is 0 or below, as it can be in a game.
-    """
 
-    def values(result: Result) -> np.ndarray:
-        if metric not in result.metrics:
-            raise ValueError(
-                f"The result has no metric {metric!r}. Simulate with "
-                f"metrics={{{metric!r}: jaxbandit.metrics.Regret()}}."
-            )
-        recorded = result.metrics[metric]
-        return recorded.reshape(*recorded.shape[:2], -1).mean(axis=2)
-
-    ax = _curves(results, values, metric, slope, axes(ax))
-    if any((values(result).mean(axis=0) <= 0).any() for _, result in _labelled(results)):
-        ax.set_yscale("symlog")
-    return ax
+def _band(values: np.ndarray, kind: str) -> np.ndarray:
+    if kind == "percentile":
+        return np.percentile(values, [10, 90], axis=0)
+    return np.array([mean_of(column)[1:] for column in values.T]).T
 
 
 def _labelled(results: Results) -> list[tuple[str, Result]]:
@@ -55,32 +102,3 @@ def _labelled(results: Results) -> list[tuple[str, Result]]:
     if not pairs or not all(isinstance(result, Result) for _, result in pairs):
         raise TypeError("Give a result of simulate, a list of them, or a dict of them by label.")
     return pairs  # pyright: ignore[reportReturnType]
-
-
-def _curves(
-    results: Results,
-    values: Callable[[Result], np.ndarray],
-    label: str,
-    slope: float | None,
-    ax: Axes,
-) -> Axes:
-    pairs, lowest = _labelled(results), np.inf
-    for name, result in pairs:
-        index, by_trial = len(ax.collections), values(result)
-        colour, mean = COLOURS[index % len(COLOURS)], by_trial.mean(axis=0)
-        ax.plot(result.queries, mean, DASHES[index % len(DASHES)], color=colour, label=name)
-        low, high = np.percentile(by_trial, [10, 90], axis=0)
-        ax.fill_between(result.queries, low, high, color=colour, alpha=0.18, linewidth=0)
-        lowest = min(lowest, mean[-1])
-    if slope is not None:
-        last = max(result.queries[-1] for _, result in pairs)
-        span = np.array([max(last / 100, 1), last])
-        guide = lowest / 2 * (span / last) ** slope
-        ax.plot(span, guide, color="0.4", linewidth=1, label=f"slope {slope:.3g}")
-    counts_queries = any(result.config["queries_per_round"] > 1 for _, result in pairs)
-    ax.set(xscale="log", xlabel="queries" if counts_queries else "round", ylabel=label)
-    if any((values(result) > 0).any() for _, result in pairs):
-        ax.set_yscale("log")
-    ax.grid(alpha=0.25)
-    ax.legend(frameon=False)
-    return ax

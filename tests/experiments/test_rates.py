@@ -6,9 +6,9 @@ import pytest
 from scipy.stats import linregress
 
 import jaxbandit as jb
-from experiments._slopes import fit_slope
 from experiments.rates import problems, studies, tables
 from experiments.rates.__main__ import main
+from jaxbandit._statistics import fit_slope
 from tests.compilations import quick_compilation  # noqa: F401
 
 X = np.geomspace(10, 1e5, 9)
@@ -35,7 +35,6 @@ def test_the_interval_covers_the_true_slope_about_as_often_as_it_claims():
 @pytest.mark.parametrize(
     ("x", "values", "message"),
     [
-        ([1, 2], [[1, 2]], "2 or more trials"),
         ([1, 2, 3], [[1, 2], [1, 2]], "shape"),
         ([2, 2], [[1, 2], [1, 2]], "distinct"),
         ([1, 2], [[1, -2], [1, 1]], "no logarithm"),

@@ -1,4 +1,4 @@
-"""What `equilibrium` and `diagnose` conclude must be true, whatever the rewards' level and scale."""
+"""Verdicts of `equilibrium` and `diagnose` must be true, whatever the rewards' level and scale."""
 
 import jax.numpy as jnp
 import numpy as np

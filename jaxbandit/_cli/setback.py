@@ -1,0 +1,35 @@
+"""Why a learner ended farther from the equilibrium than it began."""
+
+import dataclasses
+
+from jaxbandit._pytree import replace
+from jaxbandit._simulate.job import Job
+from jaxbandit._simulate.result import Result
+from jaxbandit.metrics import Iterate
+
+_NAME = "the iterate's error"
+
+
+def watched(job: Job) -> Job:
+    """The job, also recording what `explained` needs."""
+    if job.equilibria is None:
+        return job
+    rules = replace(job.rules, metrics=job.rules.metrics | {_NAME: Iterate()})
+    return dataclasses.replace(job, rules=rules, given_equilibria=job.equilibria)
+
+
+def explained(result: Result) -> tuple[Result, str | None]:
+    """The result as the job alone would give it, and the reason if there was a setback."""
+    metrics = dict(result.metrics)
+    iterate, result = metrics.pop(_NAME, None), dataclasses.replace(result, metrics=metrics)
+    if iterate is None or result.error[:, -1].mean() <= (start := result.start_error.mean()):
+        return result, None
+    if (own := iterate[:, -1].mean()) < start:
+        return (
+            result,
+            f"its iterate is nearer ({own:.3g}), but it still explores widely around that.",
+        )
+    return result, (
+        f"its iterate is no nearer either ({own:.3g}). "
+        "It needs more rounds or other steps, or the game is not monotone."
+    )

@@ -1,0 +1,1 @@
+"""Tuning learners, and comparing them."""

@@ -1,0 +1,143 @@
+"""A learner's parameters, chosen over a grid."""
+
+import dataclasses
+import itertools
+import numbers
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxbandit._rollout.options import Options
+from jaxbandit._simulate.job import Job
+from jaxbandit._simulate.result import Result
+from jaxbandit._simulate.together import kind, play_together
+from jaxbandit._study.jobs import at_equal_queries, checked_options, chosen_metric
+from jaxbandit.games import Batch, Game
+from jaxbandit.sets._product import positions_by_label
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Runs number their trials from 0, so no run with any seed meets the draws of these.
+_FIRST_TRIAL = 2**31
+_MOST_COORDINATES = 2**22  # In the cells that play together.
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Tuned:
+    """What `tune` returns.
+
+    Attributes:
+        learner, parameters: the best.
+        table: a row for each cell: its parameters, its final mean error or other metric, and a
+            `message` if it failed. Do not report the best of these, which is flattered by luck.
+    """
+
+    learner: Any
+    parameters: dict[str, Any]
+    table: "pd.DataFrame"
+
+    def __repr__(self) -> str:
+        return f"Tuned: {self.learner!r}, the best of {len(self.table)}"
+
+
+def tune(
+    game: Game | Batch,
+    make_learner: Callable[..., Any],
+    grid: Mapping[str, Iterable[Any]],
+    rounds: int = 20_000,
+    trials: int | None = None,
+    seed: Any = 0,
+    *,
+    metric: str | None = None,
+    **options: Any,
+) -> Tuned:
+    """The learner with the lowest final mean error, of all combinations of the grid's values.
+
+    Cells that differ only in numbers play together. All use the same draws, which `simulate` and
+    `compare` never use. Warns if the best lies on the grid's edge.
+
+    Args:
+        game, trials, seed, options: as for `simulate`.
+        make_learner: takes one value of each parameter by keyword. A learner's class will do.
+        grid: each parameter's values.
+        rounds, metric: as for `compare`.
+
+    >>> from jaxbandit import games, learners
+    >>> game = games.Cournot(4, 1, [0, 1], capacity=3)
+    >>> tune(game, learners.FKM, {"step": [1e-6, 1e-3, 1]}, rounds=2000).parameters
+    {'step': 0.001}
+    """
+    import pandas as pd  # Slow to import, and most runs do not need it.
+
+    if not callable(make_learner):
+        raise TypeError(
+            "make_learner must be a function of the grid's parameters, such as "
+            f"lambda step: FKM(step=step), but is {make_learner!r:.60}."
+        )
+    axes = _axes(grid)
+    cells = [dict(zip(axes, cell, strict=True)) for cell in itertools.product(*axes.values())]
+    learners = [make_learner(**cell) for cell in cells]
+    common = checked_options("tune", {"rounds": rounds, "trials": trials, "seed": seed} | options)
+    jobs = _jobs(game, learners, common)
+    metric, outcomes = chosen_metric(jobs[0], metric), _play(jobs, common.progress)
+    scores = [x.curve(metric)[:, -1].mean() if isinstance(x, Result) else np.nan for x in outcomes]
+    messages = ["" if isinstance(outcome, Result) else str(outcome) for outcome in outcomes]
+    if np.isnan(scores).all():
+        raise ValueError(f"No cell of the grid gave a finite {metric}. {max(messages)}")
+    # A parameter may stop mattering beyond some value, and then its edge hides nothing.
+    tied = np.flatnonzero(np.array(scores) == np.nanmin(scores))
+    best = min(tied, key=lambda index: len(_edges(cells[index], axes)))
+    if edges := _edges(cells[best], axes):
+        message = f"The best cell is on the grid's edge: {'; '.join(edges)}. Widen the grid there."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    table = pd.DataFrame(cells).assign(**{metric: scores, "message": messages})
+    return Tuned(learners[best], cells[best], table)
+
+
+def _axes(grid: Any) -> dict[str, list[Any]]:
+    if not isinstance(grid, Mapping) or not grid:
+        raise TypeError(f'grid must be a dict such as {{"step": [0.1, 1]}}, but is {grid!r:.60}.')
+    axes = {}
+    for name, values in grid.items():
+        values = values.tolist() if hasattr(values, "tolist") else values
+        axes[name] = [] if isinstance(values, str) or not np.iterable(values) else list(values)
+        if not axes[name]:
+            raise ValueError(f"grid[{name!r}] must be a list of values, but is {values!r:.60}.")
+    return axes
+
+
+def _jobs(game: Any, learners: list[Any], options: Options) -> list[Job]:
+    if options.record is None:
+        options = dataclasses.replace(options, record=[options.rounds])
+    if (solved := Job.of(game, learners[0], options).equilibria) is not None:
+        options = dataclasses.replace(options, equilibrium=solved)
+    jobs = [at_equal_queries(game, learner, options) for learner in learners]
+    apart = range(_FIRST_TRIAL, _FIRST_TRIAL + len(jobs[0].trials))
+    return [dataclasses.replace(job, trials=apart) for job in jobs]
+
+
+def _play(jobs: list[Job], progress: bool | None) -> list[Any]:
+    outcomes: dict[int, Any] = {}
+    most = max(1, _MOST_COORDINATES // (len(jobs[0].trials) * int(np.prod(jobs[0].game.shape))))
+    for alike in positions_by_label(map(kind, jobs)):
+        for group in np.array_split(alike, -(-len(alike) // most)):
+            played = play_together([jobs[index] for index in group], progress)
+            outcomes.update(zip(group.tolist(), played, strict=True))
+    return [outcomes[index] for index in range(len(jobs))]
+
+
+def _edges(cell: Mapping[str, Any], axes: Mapping[str, list[Any]]) -> list[str]:
+    def is_ordered(values: list[Any]) -> bool:
+        real = all(isinstance(x, numbers.Real) and not isinstance(x, bool) for x in values)
+        return real and len(set(values)) > 1
+
+    return [
+        f"{name} = {cell[name]:g} is its {side} value"
+        for name, values in axes.items()
+        if is_ordered(values)
+        for side, end in (("smallest", min(values)), ("largest", max(values)))
+        if cell[name] == end
+    ]
