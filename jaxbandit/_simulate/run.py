@@ -170,7 +170,8 @@ class Run:
         """Continue from a `snapshot` of the same jobs, which may now have more rounds."""
         placement = self.placement
         carry = from_arrays(placement.carry_shapes, arrays, "carry")
-        carry = jax.tree.map(_lengthened, carry, placement.carry_shapes)
+        tallies = jax.tree.map(_lengthened, carry.tallies, placement.carry_shapes.tallies)
+        carry = jax.tree.map(_fitted, carry._replace(tallies=tallies), placement.carry_shapes)
         self._load(
             [jax.tree.map(lambda x, rows=rows: x[rows], carry) for rows in placement.batches]
         )
@@ -212,10 +213,14 @@ class Run:
 
 def _lengthened(stored: np.ndarray, like: Any) -> np.ndarray:
     """A metric's history has room for every round, so it grows with the run."""
-    if stored.ndim != len(like.shape) or stored.shape[2:] != like.shape[2:]:
-        raise KeyError("The stored state has another shape.")
-    if stored.shape[1:] == like.shape[1:]:
-        return stored.astype(like.dtype, copy=False)
-    longer = np.zeros((len(stored), *like.shape[1:]), like.dtype)
+    if stored.ndim < 2 or stored.shape[1] == like.shape[1]:
+        return stored
+    longer = np.zeros((len(stored), like.shape[1], *stored.shape[2:]), stored.dtype)
     longer[:, : stored.shape[1]] = stored[:, : like.shape[1]]
     return longer
+
+
+def _fitted(stored: np.ndarray, like: Any) -> np.ndarray:
+    if stored.shape[1:] != like.shape[1:]:
+        raise KeyError("The stored state has another shape than this learner's.")
+    return stored.astype(like.dtype, copy=False)
