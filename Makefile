@@ -1,14 +1,22 @@
 PYTHON ?= python3
+GPU_PYTHON ?= python3.13
+GPU_JAX := 0.12.1
 BIN := .venv/bin
+QUICK := tests/test_layers.py
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test quick lint notebooks gpu cluster slurm
 
 demo: .venv/installed
-	$(BIN)/jaxbandit run cournot
+	$(BIN)/jaxbandit run docs/interior-cournot.toml
 
 # Tests start many processes, and each would compile its imports again without cached bytecode.
 test: .venv/installed-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist worksteal
+
+# The tests that start no process and compile little.
+quick: .venv/installed-dev
+	$(BIN)/ruff check .
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist worksteal $(QUICK)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -18,6 +26,29 @@ lint: .venv/installed-dev
 # Runs the notebooks again and stores their pictures.
 notebooks: .venv/installed-dev
 	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+
+# Compiles for an A100 and an H100, with no GPU. Outside CI; needs Linux and Python 3.13.
+gpu: .venv-gpu/installed
+	.venv-gpu/bin/python -m experiments.gpu
+
+# Sweeps on workers, Dask and submitit, and under kill -9. Outside CI; needs Linux.
+cluster: .venv/installed-dev
+	$(BIN)/python -m experiments.cluster executors
+	$(BIN)/python -m experiments.cluster kills
+
+# A sweep on a real one-node SLURM. Outside CI; docs/clusters.md says what to install.
+slurm: .venv/installed-dev
+	$(BIN)/python -m experiments.cluster slurm
+
+# Only the compiler's packages, since the CUDA libraries would add gigabytes and nothing runs.
+.venv-gpu/installed: pyproject.toml
+	@$(GPU_PYTHON) -c '' || { echo "This needs Python 3.13: make gpu GPU_PYTHON=/path/to/python3.13"; exit 1; }
+	$(GPU_PYTHON) -m venv .venv-gpu
+	.venv-gpu/bin/python -m pip install --quiet --no-compile --editable . 'jax==$(GPU_JAX)'
+	.venv-gpu/bin/python -m pip install --quiet --no-deps 'jax-cuda13-pjrt==$(GPU_JAX)' \
+		'jax-cuda13-plugin==$(GPU_JAX)' 'nvidia-cuda-nvcc<14' 'nvidia-nvvm<14' 'nvidia-cuda-crt<14' \
+		'nvidia-cuda-runtime<14' 'nvidia-nvjitlink<14'
+	@touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jaxbandit needs Python 3.11 or newer: make PYTHON=python3.11")'

@@ -18,7 +18,7 @@ from jaxbandit._sweep.public import load_curves, sweep
 from jaxbandit._version import __version__
 
 if _typing.TYPE_CHECKING:
-    from jaxbandit import plot, testing
+    from jaxbandit import plot, reference, testing
 
 __all__ = [
     "Agent",
@@ -37,6 +37,7 @@ __all__ = [
     "load_curves",
     "metrics",
     "plot",
+    "reference",
     "rollout",
     "save",
     "sets",
@@ -48,7 +49,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> _typing.Any:
-    # These pull in Matplotlib and chex, which most runs never need.
-    if name in ("plot", "testing"):
+    # These pull in Matplotlib and SciPy, which most runs never need.
+    if name in ("plot", "reference", "testing"):
         return _importlib.import_module(f"jaxbandit.{name}")
     raise AttributeError(f"module 'jaxbandit' has no attribute {name!r}")

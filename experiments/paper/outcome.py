@@ -35,7 +35,7 @@ def final_errors(outcomes: Outcomes) -> pd.DataFrame:
             "trials": len(outcome.error),
             "start": outcome.start_error.mean(),
             "mean": outcome.error[:, -1].mean(),
-            "std": outcome.error[:, -1].std(ddof=1),
+            "std": outcome.error[:, -1].std(),
             "first_infeasible_round": outcome.first_infeasible_round,
         }
         for case, outcome in outcomes.items()

@@ -8,9 +8,9 @@ PLACES = ("interior", "boundary")
 
 
 def cournot(place: str) -> jb.games.Cournot:
-    """Five firms, which at the equilibrium make 1/3 to 5/6 of their capacity, or all of it."""
+    """Five firms, which at the equilibrium make 43% to 83% of their capacity, or all of it."""
     demand = {"interior": 4, "boundary": 10}[place]
-    return jb.games.Cournot(a=demand, b=1, costs=np.linspace(0.25, 0.75, 5))
+    return jb.games.Cournot(a=demand, b=1, costs=np.linspace(0, 0.4, 5))
 
 
 def retailers(place: str, players: int) -> jb.games.Pricing:

@@ -41,7 +41,7 @@ def curves(all_series: Sequence[Series]) -> pd.DataFrame:
                 "x": series.x,
                 "trials": len(series.values),
                 "mean": series.values.mean(axis=0),
-                "std": series.values.std(axis=0, ddof=1),
+                "std": series.values.std(axis=0),
                 "theorem": theorem_exponent(series),
             }
         )

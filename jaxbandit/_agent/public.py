@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxbandit._agent.engine import Engine, Turn
 from jaxbandit._arrays import checked_seed, positive_number, real_array, whole_number
-from jaxbandit._pytree import from_arrays, to_arrays
+from jaxbandit._pytree import from_arrays, to_arrays, unkeyed
 from jaxbandit._random import trial_words
 from jaxbandit._rollout.rules import checked_start
 from jaxbandit._storage.archive import PathLike, read_archive, write_archive
@@ -161,7 +161,7 @@ class Agent:
                 f"The state in {path}, saved by {header['learner_class']}, does not fit this "
                 "learner. Pass the learner that the agent was saved with."
             )
-        agent._state = agent._engine.pack(from_arrays(like, arrays, "state"))
+        agent._state = agent._engine.pack(unkeyed(from_arrays(like, arrays, "state")))
         agent._rounds, agent._waiting = header["rounds"], header["waiting"]
         return agent
 

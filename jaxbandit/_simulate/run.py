@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import jax
 import numpy as np
 
-from jaxbandit._pytree import from_arrays, to_arrays
+from jaxbandit._pytree import from_arrays, to_arrays, unkeyed
 from jaxbandit._rollout.loops import Segment
 from jaxbandit._rollout.trial import Carry
 from jaxbandit._simulate import programs
@@ -169,7 +169,7 @@ class Run:
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         """Continue from a `snapshot` of the same jobs, which may now have more rounds."""
         placement = self.placement
-        carry = from_arrays(placement.carry_shapes, arrays, "carry")
+        carry = unkeyed(from_arrays(placement.carry_shapes, arrays, "carry"))
         tallies = jax.tree.map(_lengthened, carry.tallies, placement.carry_shapes.tallies)
         carry = jax.tree.map(_fitted, carry._replace(tallies=tallies), placement.carry_shapes)
         self._load(

@@ -10,7 +10,7 @@ from jaxbandit._xla import fallback
 
 # What XLA can emit inside one kernel. It fails on LAPACK calls, and multiplies matrices slowly.
 _PLAIN_OPERATIONS = frozenset(
-    """abs add and argmin broadcast_in_dim concatenate cond convert_element_type custom_jvp_call
+    """abs add and argmin broadcast_in_dim concatenate cond cos sin convert_element_type custom_jvp_call
     div eq exp
     ge gt integer_pow iota is_finite jit le log lt max min mul ne neg not optimization_barrier or
     pow reduce_and reduce_max reduce_min reduce_sum rem reshape scan select_n shift_right_logical

@@ -15,9 +15,6 @@ class Rows(NamedTuple):
     values: Reals  # (rows, columns), or (length, rows) if sparse
     columns: Integers | None  # (length, rows)
 
-    def margins(self, x: Reals) -> Reals:
-        return self.times(x)
-
     def times(self, x: Reals) -> Reals:
         """The rows times a vector, or times a matrix."""
         if self.columns is None:

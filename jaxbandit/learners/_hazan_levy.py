@@ -9,6 +9,7 @@ from jaxbandit._types import (
     Scalar,
     Vector,
 )
+from jaxbandit._xla.arithmetic import over
 from jaxbandit.learners._base import Player, Round
 from jaxbandit.learners._mirror import MirrorLearner
 
@@ -45,7 +46,8 @@ class HazanLevy(MirrorLearner):
         # Subtracting the last round's optimality condition leaves a prox step, with no sums kept.
         t, action_set = now.t, player.action_set
         step = self._step(player, t)
-        recentring = (step / state.step - 1) * action_set.barrier_gradient(state.x)
+        shrinking = jnp.where(state.step > 0, over(step, state.step), 1)
+        recentring = (shrinking - 1) * action_set.barrier_gradient(state.x)
         x, left = self._prox(
             player,
             t,
@@ -58,7 +60,7 @@ class HazanLevy(MirrorLearner):
     def _first_decrement(self, player: Player, t: Scalar) -> Scalar:
         # The last update's round is data when updates can be skipped, so look well back.
         earlier = jnp.maximum(t - 32, 1)
-        change = abs(1 - self._relative_step(player, t) / self._relative_step(player, earlier))
+        change = abs(1 - over(self._relative_step(player, t), self._relative_step(player, earlier)))
         change = jnp.where(t <= 32 + player.delay, 1, change)
         reach = change * (_FACES_PER_DIM * player.action_set.dim) ** 0.5
         return self._largest_decrement(player, t) + reach

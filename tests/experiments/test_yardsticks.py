@@ -4,11 +4,11 @@ import shutil
 
 import numpy as np
 import pytest
+from experiments.speed.variants import BarrierWithoutProx, SortingFKM
 
 import jaxbandit as jb
 from experiments.speed import rivals, sets
 from experiments.speed.rivals import fkm_in_c, in_c, in_numpy
-from experiments.speed.variants import BarrierWithoutProx, SortingFKM
 from tests.compilations import quick_compilation  # noqa: F401
 
 COURNOT, KELLY = jb.games.Cournot.random(11, trials=4), jb.games.Kelly.random(9, 5, trials=2)
