@@ -1,5 +1,6 @@
 """python -m experiments.gpu"""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +22,8 @@ def main(
 ) -> None:
     """Compile simulate's programs for GPUs, and count kernels, host waits and memory."""
     jax.config.update("jax_platforms", "cpu")  # The plugin only compiles; no GPU is opened.
+    # Timing rival kernels against each other would need a device.
+    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} --xla_gpu_autotune_level=0"
     if unknown := set(model or ()) - targets.MODELS.keys():
         raise typer.BadParameter(f"{unknown.pop()} is not one of {', '.join(targets.MODELS)}.")
     folder, rows = output_folder(out), []

@@ -101,7 +101,7 @@ class Placement:
         job, trials = self._job, self.cohort.trials
         count, coordinates = math.ceil(trials / size), size * math.prod(job.game.shape)
         self.batches = np.minimum(np.arange(count * size), trials - 1).reshape(count, size)
-        tuning = Tuning.for_gpu() if self.devices[0].platform == "gpu" else Tuning()
+        tuning = Tuning()
         if self._cpu_alone:
             cores_busy = self.threads == cores() or coordinates <= _CPU_BATCH
             tuning = Tuning.for_cpu(job.options.dtype, cores_busy)

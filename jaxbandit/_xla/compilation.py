@@ -23,7 +23,7 @@ Inputs = ParamSpec("Inputs")
 Output = TypeVar("Output")
 
 # An executable, unlike `jit`, does not notice when these change.
-_SETTINGS = (jax.enable_x64, jax.default_matmul_precision)
+_SETTINGS = (jax.enable_x64, jax.default_matmul_precision, jax.default_device)
 
 
 class _Entry:

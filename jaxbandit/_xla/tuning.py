@@ -1,4 +1,4 @@
-"""Compiler settings for each kind of device. They change speed only."""
+"""Compiler settings for CPU runs. They change speed only, and other devices get none of them."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self
@@ -41,11 +41,6 @@ class Tuning(NamedTuple):
             options["xla_backend_optimization_level"] = 1
         # Newer JAX joins a round's loops by itself, and older JAX dispatches each one slowly.
         return cls(tuple(options.items()), cores_busy and jax.__version_info__ < (0, 11, 2))
-
-    @classmethod
-    def for_gpu(cls) -> Self:
-        # Timing rival kernels needs a device, and lengthens compiling for loops this small.
-        return cls((("xla_gpu_autotune_level", 0),))
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
         """`function(*arguments)`, as a single kernel if that is wanted and safe, and a token.
