@@ -62,10 +62,10 @@ class Engine:
         """After so many rounds, learn from the reward if there is one, and choose an action."""
         told = self._no_reward if reward is None else reward
         vector = np.concatenate([(rounds, reward is not None), state, told], axis=None)
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.transfer_guard("allow"):
             if is_debugging():
                 program, leaves = self._program()
-                answer = np.asarray(program(vector, *leaves))
+                answer = np.asarray(program(*jax.device_put([vector, *leaves])))
             else:
                 answer = np.asarray(self._call(vector))
         action = answer[2 + len(state) :].reshape(self._action_shape)

@@ -8,9 +8,10 @@ import numpy as np
 from jaxbandit._arrays import whole_number
 from jaxbandit._progress import ProgressBar
 from jaxbandit._pytree import cast, retraced
+from jaxbandit._solve.chords import Chord
 from jaxbandit._solve.diagnosis import Diagnosis
-from jaxbandit._solve.samples import Sample, inside
-from jaxbandit._solve.spectrum import ROUNDING, Dense, MatrixFree
+from jaxbandit._solve.samples import inside
+from jaxbandit._solve.spectrum import Dense, MatrixFree
 from jaxbandit._xla.settings import lenient
 from jaxbandit.games import Aggregative, Game
 
@@ -64,6 +65,7 @@ def _diagnosis(game: Game, jacobian: Dense | MatrixFree, samples: int) -> Diagno
     candidates = [np.asarray(own), *evened]
     witnesses = [_Witness(np.inf, here.x)] * len(candidates)
     in_doubt, lipschitz, reward_bound = [False] * len(candidates), 0.0, 0.0
+    chords: list[Chord | None] = [None] * len(candidates)
     with ProgressBar(samples, None, "point", "Diagnosing") as bar:
         for index in range(samples):
             before, here = here, jacobian.move_to(index) if index else here
@@ -73,25 +75,26 @@ def _diagnosis(game: Game, jacobian: Dense | MatrixFree, samples: int) -> Diagno
                 least = jacobian.least(weights)
                 in_doubt[which] |= least.doubt >= least.beta > 0
                 found = [witnesses[which], _Witness(least.beta, here.x, least.direction)]
-                found += [] if game.online else _between(before, here, weights)
                 witnesses[which] = min(found, key=lambda witness: witness.beta)
+                if index and not game.online:
+                    chord = Chord.of(
+                        (before.x, before.gradients), (here.x, here.gradients), weights
+                    )
+                    chords[which] = min(chords[which] or chord, chord, key=lambda chord: chord.beta)
             bar.show(index + 1)
+    for which, chord in enumerate(chords):
+        if (
+            chord
+            and witnesses[which].beta >= 0
+            and (kink := chord.kink(game, witnesses[which].beta))
+        ):
+            witnesses[which] = _Witness(kink.beta, kink.first[0], other=kink.second[0])
     ranks = [(np.sign(w.beta), not doubt) for w, doubt in zip(witnesses, in_doubt, strict=True)]
     chosen = ranks.index(max(ranks)) if max(ranks)[0] >= 0 else 0
     beta = witnesses[chosen].beta
     verdict = None if beta > 0 and in_doubt[chosen] else beta > 0
     pair = None if beta > 0 else _pair(game, witnesses[chosen])
     return Diagnosis(verdict, beta, candidates[chosen], lipschitz, reward_bound, pair, samples)
-
-
-def _between(first: Sample, second: Sample, weights: np.ndarray) -> list[_Witness]:
-    """A kink between two points can break monotonicity, though no Jacobian shows it."""
-    move = second.x - first.x
-    rise = np.sum(weights[:, None] * move * (second.gradients - first.gradients))
-    terms = np.sum(weights[:, None] * abs(move) * (abs(second.gradients) + abs(first.gradients)))
-    if rise <= 1000 * ROUNDING * terms:
-        return []
-    return [_Witness(float(-rise / np.sum(move**2)), first.x, other=second.x)]
 
 
 def _pair(game: Game, witness: _Witness) -> tuple[np.ndarray, np.ndarray]:

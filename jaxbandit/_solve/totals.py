@@ -96,12 +96,15 @@ def _newton(field: Field, answers: _Answers, known: list[Stationary]) -> Station
         here = answers.x
         # Small against the total, yet far above the rounding of a sum over all players.
         nudge = 1e-7 * (abs(total).max() + abs(here).max() or field.unit)
-        slopes = [(answers.excess(total + nudge * e) - excess) / nudge for e in np.eye(len(total))]
+        slopes, sensitivities = [], []
+        for axis in np.eye(len(total)):
+            slopes.append((answers.excess(total + nudge * axis) - excess) / nudge)
+            sensitivities.append(np.linalg.norm(answers.x - here) / nudge)
         direction = np.linalg.solve(np.transpose(slopes), -excess)
         if direction @ excess <= 0:
             direction = excess
         previous = error
-        sensitivity = np.linalg.norm(answers.x - here) / nudge
+        sensitivity = np.linalg.norm(sensitivities)
         error = float(
             max(sensitivity * np.linalg.norm(direction), answers.residual * field.size(here))
         )

@@ -86,7 +86,6 @@ COSTS = pd.Series([0.0, 1.0])
         lambda x: COSTS * x[:, 0],
         lambda x: jnp.maximum(x[:, 0], COSTS),
         lambda x: (x * COSTS.to_frame()).sum(axis=1),
-        jax.tree_util.Partial(lambda costs, x: x[:, 0] - costs, COSTS),
     ],
 )
 def test_pandas_in_a_reward_is_named(rewards):

@@ -79,7 +79,7 @@ def test_metrics_of_the_iterate_the_average_the_round_and_a_state():
         "iterate": Iterate(lambda game, x: x),
         "its error": Iterate(),
         "average": Average(),
-        "round": lambda game, x, t: t,
+        "t": lambda game, x, t: t,
         "default": lambda game, x, k=3: jnp.array(k),
         "earned": Earnings(),
     }
@@ -96,4 +96,4 @@ def test_metrics_of_the_iterate_the_average_the_round_and_a_state():
     means = played.cumsum(axis=0) / result.rounds[:, None, None]
     np.testing.assert_allclose(found["average"], error(means))
     np.testing.assert_allclose(found["earned"], np.cumsum([MARKET.rewards(x)[0] for x in played]))
-    assert (found["round"] == result.rounds).all() and (found["default"] == 3).all()
+    assert (found["t"] == result.rounds).all() and (found["default"] == 3).all()
