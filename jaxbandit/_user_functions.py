@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxbandit._arrays import is_key, is_traced
 from jaxbandit._pytree import digest
-from jaxbandit._xla.tracing import hoisted, without_jit
+from jaxbandit._xla.tracing import hoisted, on_leaves, without_jit
 
 _NUMPY_ADVICE = (
     "calls NumPy, `math` or `float()` on its input. Use `jax.numpy` instead: "
@@ -72,9 +72,9 @@ def _hashed(name: str, function: Any, inputs: tuple[Any, ...], returns: Any) -> 
     shapes = ", ".join(str(np.shape(given)) for given in inputs if hasattr(given, "shape"))
     try:
         with jax.enable_x64(True):
-            program, output = jax.make_jaxpr(lambda f, *args: f(*args), return_shape=True)(
-                holder, *inputs
-            )
+            leaves, structure = jax.tree.flatten((holder, *inputs))
+            flat = on_leaves(lambda f, *given: f(*given), structure)
+            program, output = jax.make_jaxpr(flat, return_shape=True)(*leaves)
     except (TypeError, ValueError, IndexError, KeyError) as error:
         advice = _advice(error) or f"failed on input of shape {shapes}: {error}"
         raise ValueError(f"{name} {advice.rstrip('.')}.") from error

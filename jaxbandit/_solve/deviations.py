@@ -51,10 +51,10 @@ def objection(field: Field, actions: np.ndarray, rivals: Iterable[np.ndarray]) -
 def _against(
     field: Field, kind: Callable[..., PerPlayer], x: np.ndarray, rivals: list[np.ndarray]
 ) -> Objection | None:
-    program = Program(kind, options=quick_to_compile()).compiled(field.game, x, x)
+    program = Program(kind, options=quick_to_compile()).given(field.game, x, x)
 
     def rewards(own: np.ndarray, others: np.ndarray) -> np.ndarray:
-        return field.effort.run(1, program, field.game, own, others)
+        return field.effort.run(1, program, own, others)
 
     here = rewards(x, x)
     if not np.isfinite(here).all():

@@ -38,7 +38,7 @@ class Effort(ProgressBar):
             if all(each.is_ready() for each in jax.tree.leaves(results)):
                 break
             time.sleep(min(0.02, 1e-4 + (time.perf_counter() - began) / 20))
-        results = jax.device_get(results)
+        results = jax.tree.map(np.asarray, results)
         if gradients:
             self._gradients += gradients
             self._seconds_each = (time.perf_counter() - began) / gradients
@@ -56,11 +56,11 @@ def warn_if_slow(game: Game) -> None:
     players = game.shape[0]
     if not isinstance(game, Custom) or players < _FEWEST_TO_WARN:
         return
-    arguments, times = jax.device_put((game, np.array(game.sets.centre))), []
-    evaluate = _rewards.compiled(*arguments)
+    (game, centre), times = jax.device_put((game, np.array(game.sets.centre))), []
+    evaluate = _rewards.given(game, centre)
     for _ in range(5):
         began = time.perf_counter()
-        evaluate(*arguments).block_until_ready()
+        jax.block_until_ready(evaluate(centre))
         times.append(time.perf_counter() - began)
     # A call's own overhead hides cheap rewards, which still cost a nanosecond or two a coordinate.
     each = max(min(times) - 1e-4, 2e-9 * players * game.shape[1])

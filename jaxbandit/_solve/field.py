@@ -60,11 +60,11 @@ class Field:
         self.unit = min(1.0, float(np.linalg.norm(self.width))) or 1.0
         self._ones = np.ones((sets.players, 1))
         program = Program(_walk, options=quick_to_compile())
-        self._walk = program.compiled(self.game, self.centre, np.ones((1, 1)), self._ones, 0)
+        self._walk = program.given(self.game, self.centre, np.ones((1, 1)), self._ones, 0)
         self._probe = (self.centre + self.inside(self.scattered(np.random.default_rng(0)))) / 2
 
     def _call(self, x: Reals, step: Reals, scale: Reals, count: int) -> tuple[_Walk, np.ndarray]:
-        return self.effort.run(count, self._walk, self.game, x, step, scale, count)
+        return self.effort.run(count, self._walk, x, step, scale, count)
 
     def size(self, x: np.ndarray) -> float:
         return self.unit + float(np.linalg.norm(x))

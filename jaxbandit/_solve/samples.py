@@ -68,7 +68,8 @@ def _probe(
     game: Game, index: Count, nudge: Reals, t: Count, directions: Reals
 ) -> tuple[Profile, PerPlayer, Profile, Reals]:
     sets, x = game.sets, _point(game, index)
-    x = x + nudge * (sets.scatter(fixed_normals(2**29, sets.shape)) - x)
+    off_centre = sets.centre + 1e-3 * sets.along(sets.width * fixed_normals(2**29, sets.shape))
+    x = x + nudge * (off_centre - x)
     gradients, times = jax.linearize(lambda x: sets.along(game.at(t).gradients(x)), x)
     return x, game.at(t).rewards(x), gradients, jax.lax.map(times, directions, batch_size=16)
 

@@ -58,14 +58,15 @@ class _Answers:
 
     def __init__(self, field: Field, start: np.ndarray, steps: np.ndarray) -> None:
         self._field, self._steps, self.x, self.residual = field, steps, start, np.inf
-        self._program = Program(_climb, options=quick_to_compile())
+        like = start[0], _Climb(start, start, steps), 0
+        self._program = Program(_climb, options=quick_to_compile()).given(field.game, *like)
 
     def excess(self, total: np.ndarray) -> np.ndarray:
         """By how much the answers overshoot the total."""
         field, least, stalled = self._field, np.inf, 0
         climb = _Climb(self.x, np.zeros_like(self.x), self._steps)
         for call in range(_MOST_CALLS):
-            arguments = field.game, total, climb, min(call, 1)
+            arguments = total, climb, min(call, 1)
             climb, moved = field.effort.run(_STEPS_PER_CALL, self._program, *arguments)
             residual = float(moved) / field.size(np.asarray(climb.x))
             least, stalled = (residual, 0) if residual < least / 2 else (least, stalled + 1)

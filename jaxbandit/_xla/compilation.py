@@ -18,6 +18,7 @@ from jaxbandit._arrays import is_traced
 from jaxbandit._xla import fallback, lapack
 from jaxbandit._xla.cache import BoundedCache
 from jaxbandit._xla.settings import is_debugging, lenient
+from jaxbandit._xla.tracing import on_leaves
 
 Inputs = ParamSpec("Inputs")
 Output = TypeVar("Output")
@@ -39,14 +40,14 @@ class _Entry:
         # JAX ties its caches to the function's identity, so they go when this copy does.
         return jax.jit(functools.partial(self._function), **self._settings)
 
-    def executable(self, arguments: tuple[Any, ...], options: Mapping[str, Any]) -> Any:
+    def executable(self, arguments: list[Any], options: Mapping[str, Any]) -> Any:
         with self._lock:
             if self._executable is None:
                 self._executable = self._compile(arguments, options)
                 fallback.warn_once()
         return self._executable
 
-    def _compile(self, arguments: tuple[Any, ...], options: Mapping[str, Any]) -> Any:
+    def _compile(self, arguments: list[Any], options: Mapping[str, Any]) -> Any:
         lowered = lapack.lowered(self.jitted.trace(*arguments))
         if not fallback.is_tuned():
             return lowered.compile()
@@ -90,26 +91,41 @@ class Program(Generic[Inputs, Output]):
         self._function, self._static = function, static
         self._options, self._donate, self._debuggable = options or {}, donate, debuggable
 
-    def _entry(self, arguments: tuple[Any, ...]) -> _Entry:
+    def _entry(self, arguments: tuple[Any, ...]) -> tuple[_Entry, list[Any]]:
         leaves, structure = jax.tree.flatten(arguments)
         donate = () if is_debugging() else self._donate  # JAX replays a call to locate a NaN.
+
+        def make() -> _Entry:
+            owners = [
+                k for k, each in enumerate(structure.children()) for _ in range(each.num_leaves)
+            ]
+            donated = [position for position, owner in enumerate(owners) if owner in donate]
+            function = functools.partial(self._function, *self._static)
+            return _Entry(on_leaves(function, structure), donate_argnums=donated)
+
         settings = (each.value for each in _SETTINGS)
         key = self._function, self._static, donate, structure, *settings, *map(_kind, leaves)
-        function = functools.partial(self._function, *self._static)
-        return _entries.get(key, arguments, lambda: _Entry(function, donate_argnums=donate))
+        return _entries.get(key, arguments, make), leaves
 
     def __call__(self, *arguments: Inputs.args, **_: Inputs.kwargs) -> Output:
         with lenient(self._debuggable):
-            entry = self._entry(arguments)
-            if is_traced(arguments) or is_debugging():
-                return entry.jitted(*arguments)
-            return entry.executable(arguments, self._options)(*arguments)
+            entry, leaves = self._entry(arguments)
+            if is_traced(leaves) or is_debugging():
+                return entry.jitted(*leaves)
+            return entry.executable(leaves, self._options)(*leaves)
 
     def compiled(self, *arguments: Any) -> Any:
-        """The executable for arguments like these, which may be `jax.ShapeDtypeStruct`s."""
+        """The executable for arguments like these or their shapes. It takes their leaves."""
         with lenient(debuggable=False):
-            return self._entry(arguments).executable(arguments, self._options)
+            entry, leaves = self._entry(arguments)
+            return entry.executable(leaves, self._options)
+
+    def given(self, first: Any, *like: Any) -> Callable[..., Output]:
+        """For many calls with one first argument, and others that are `like` these."""
+        executable, fixed = self.compiled(first, *like), jax.tree.leaves(first)
+        return lambda *others: executable(*fixed, *jax.tree.leaves(others))
 
     def eval_shape(self, *arguments: Any) -> Output:
         with lenient(debuggable=False):
-            return self._entry(arguments).jitted.eval_shape(*arguments)
+            entry, leaves = self._entry(arguments)
+            return entry.jitted.eval_shape(*leaves)

@@ -36,6 +36,15 @@ def call(function: Callable[..., Any], *inputs: Any) -> Any:
     return function(*inputs)
 
 
+def on_leaves(function: Callable[..., Any], structure: Any) -> Callable[..., Any]:
+    """The function, of its arguments' leaves. JAX keeps a structure, with any function in it."""
+
+    def program(*leaves: Any) -> Any:
+        return function(*structure.unflatten(leaves))
+
+    return program
+
+
 def without_jit(function: Any) -> Any:
     """A `jit` of its own would keep the function's first program."""
     return function.__wrapped__ if type(function) is _JITTED else function

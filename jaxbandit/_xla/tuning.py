@@ -51,16 +51,18 @@ class Tuning(NamedTuple):
         if not (self.one_kernel and fallback.is_tuned()):
             return function(*arguments), None
 
-        @jax.jit
-        def with_token(*arguments: Any) -> tuple[Any, Any]:
-            leaves = [leaf for leaf in jax.tree.leaves(arguments) if leaf.size]
-            return function(*arguments), sum(leaf.ravel()[0].astype(float) for leaf in leaves)
+        leaves, structure = jax.tree.flatten(arguments)
 
-        outputs: Any = with_token(*arguments)
+        @jax.jit
+        def with_token(*leaves: Any) -> tuple[Any, Any]:
+            token = sum(leaf.ravel()[0].astype(float) for leaf in leaves if leaf.size)
+            return function(*structure.unflatten(leaves)), token
+
+        outputs: Any = with_token(*leaves)
         with fallback.optional():
             from jax.experimental.xla_metadata import set_xla_metadata
 
-            if set(_operations(with_token.trace(*arguments).jaxpr.jaxpr)) <= _PLAIN_OPERATIONS:
+            if set(_operations(with_token.trace(*leaves).jaxpr.jaxpr)) <= _PLAIN_OPERATIONS:
                 outputs = set_xla_metadata(outputs, xla_cpu_small_call="true", inlineable="false")
         return outputs
 
