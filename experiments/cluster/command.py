@@ -32,7 +32,9 @@ class Command:
     def __init__(self, scratch: Path, rounds: int) -> None:
         self._file, self._expected = scratch / "grid.toml", scratch / "undisturbed"
         self._file.write_text(_DESCRIPTION.format(rounds=rounds))
+        began = time.monotonic()
         assert self.start(self._expected).wait() == 0
+        self.seconds = time.monotonic() - began
 
     def start(self, folder: Path, *arguments: str) -> psutil.Popen:
         command = [sys.executable, "-m", "jaxbandit", "sweep", self._file, "--folder", folder]

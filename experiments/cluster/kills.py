@@ -10,16 +10,16 @@ import psutil
 from experiments.cluster.command import Command, is_running, wait_until
 
 _ARGUMENTS = ("--workers", "2", "--checkpoint-seconds", "0.2")
-_PAUSE = (0.5, 9.0)
+_PAUSE = (0.05, 0.8)  # Between kills, as a part of the undisturbed sweep's time.
 
 
 def kill_at_random(scratch: Path, kills: int, seed: int) -> None:
-    command, chance = Command(scratch, rounds=1_500_000), random.Random(seed)
+    command, chance = Command(scratch, rounds=600_000), random.Random(seed)
     left, sweeps = kills, 0
     while left:
         folder, workers, parents, lingered = scratch / f"sweep-{sweeps}", 0, 0, 0.0
         parent = command.start(folder, *_ARGUMENTS)
-        while not _ends_within(parent, chance.uniform(*_PAUSE)):
+        while not _ends_within(parent, chance.uniform(*_PAUSE) * command.seconds):
             children = parent.children(recursive=True)
             if not left:
                 continue

@@ -9,7 +9,7 @@ from jaxbandit._config import python_file
 from jaxbandit._config.arrays import ARRAY, resolve
 from jaxbandit._config.catalogue import ARGUMENTS, GAMES, Entry
 from jaxbandit._config.document import ANYTHING, FLAG, NUMBER, TEXT, WHOLE, Section, Type, list_of
-from jaxbandit._sweep import recipe
+from jaxbandit._sweep import calls
 
 _TYPES = {int: WHOLE, float: NUMBER, bool: FLAG, str: TEXT}
 
@@ -35,8 +35,8 @@ def game_maker(
     if isinstance(kind, str) and python_file.is_reference(kind):
         file, name = python_file.split(kind)
         make = python_file.load(game.path(file), name)
-        own = [key for key in recipe.named(make) if key not in ("trials", "seed")]
-        if recipe.takes_any(make):
+        own = [key for key in calls.named(make) if key not in ("trials", "seed")]
+        if calls.takes_any(make):
             own += [*game.values, *(key for key in grid.values if key not in (*named, "rounds"))]
         grid = _share_of(grid, own, [*named, *others])
         return GameMaker(_users(make, game.without("kind"), grid, own), {}, grid.values)
@@ -122,12 +122,12 @@ def _reading_files(
     def make_game(**cell: Any) -> Any:
         return game.build(make, **fixed, **{key: swept[key, repr(x)] for key, x in cell.items()})
 
-    return recipe.OfParameters(list(grid.values), make_game)
+    return calls.OfParameters(list(grid.values), make_game)
 
 
 def _users(
     make: Callable[..., Any], game: Section, grid: Section, own: list[str]
 ) -> Callable[..., Any]:
     _check(game, grid, dict.fromkeys(own, ANYTHING))
-    _require(make, game, grid, {key: ANYTHING for key in recipe.named(make) if key in own})
+    _require(make, game, grid, {key: ANYTHING for key in calls.named(make) if key in own})
     return functools.partial(make, **game.values)

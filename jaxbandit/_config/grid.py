@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from jaxbandit._config.document import Section
-from jaxbandit._sweep.recipe import OfParameters
+from jaxbandit._sweep.calls import OfParameters
 
 _ALWAYS_TEXT = ("kind", "file", "column", "decimal", "encoding")
 

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxbandit._progress import ProgressBar
 from jaxbandit._simulate.driver import stop_if_asked
 from jaxbandit._sweep import hardware, table, worker
 from jaxbandit._sweep.groups import Group, work
@@ -66,7 +67,9 @@ class Crew:
         for rank, group in enumerate(longest, 1):
             queue.put(group, rank)
             self._open.update(group.positions)
+        total = self._rounds_left()
         with contextlib.ExitStack() as stack:
+            bar = stack.enter_context(ProgressBar(total, playing.progress))
             stack.callback(self._dismiss)
             stack.enter_context(queue.parent.beating())
             stack.callback(self._wait_for_checkpoints)
@@ -81,6 +84,10 @@ class Crew:
                     self._hire(order, free.pop(0))
                 time.sleep(_LOCAL_POLL if self._local else _REMOTE_POLL)
                 self._collect()
+                bar.show(total - self._rounds_left())
+
+    def _rounds_left(self) -> int:
+        return sum(self._tasks[position].rounds for position in self._open)
 
     def _busy(self) -> list[_Hand]:
         return [hand for hand in self._hands if self._queue.held_by(hand.name)]

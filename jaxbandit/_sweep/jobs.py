@@ -10,7 +10,8 @@ from jaxbandit._rollout.options import Options
 from jaxbandit._rollout.rules import Rules
 from jaxbandit._simulate.job import Job
 from jaxbandit._sweep import hardware, identity
-from jaxbandit._sweep.recipe import Cell, Recipe, make
+from jaxbandit._sweep.calls import make
+from jaxbandit._sweep.recipe import Cell, Recipe
 
 
 class _Ground:

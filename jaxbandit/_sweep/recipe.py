@@ -1,7 +1,5 @@
 """What a sweep was asked for: its grid, and how each cell's game, learners and options follow."""
 
-import dataclasses
-import inspect
 import itertools
 import json
 import numbers
@@ -14,6 +12,7 @@ import numpy as np
 from jaxbandit._arrays import is_key, suggestion
 from jaxbandit._pytree import Module
 from jaxbandit._rollout.options import Options
+from jaxbandit._sweep.calls import named, required, takes_any
 from jaxbandit._sweep.table import COLUMNS
 from jaxbandit.feedback import Delay, Uniform
 
@@ -22,40 +21,6 @@ Cell = Mapping[str, int]  # For each parameter, the position of its value.
 _SET_BY_SWEEP = ("trials", "seed")
 _ABOUT_THE_GAMES = (*_SET_BY_SWEEP, "start", "equilibrium", "dtype")
 _FROM_A_NUMBER = {"noise": Uniform, "delay": Delay}
-_VARIADIC = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
-
-
-def make(
-    make_game: Callable[..., Any], arguments: Mapping[str, Any], trials: int, seed: int
-) -> Any:
-    """Call `make_game`, with `trials` and `seed` if it takes them and has not been given them."""
-    wanted = inspect.signature(make_game).parameters.keys() - getattr(make_game, "keywords", {})
-    offered = {"trials": trials, "seed": seed}
-    return make_game(**arguments, **{name: offered[name] for name in wanted & offered.keys()})
-
-
-@dataclasses.dataclass(frozen=True)
-class OfParameters:
-    """A function of grid parameters whose names come from a file, and need not be Python's."""
-
-    names: list[str]
-    function: Callable[..., Any]
-
-    def __call__(self, /, **arguments: Any) -> Any:
-        return self.function(**arguments)
-
-
-def named(function: Callable[..., Any]) -> list[str]:
-    if isinstance(function, OfParameters):
-        return function.names
-    parameters = inspect.signature(function).parameters.values()
-    return [each.name for each in parameters if each.kind not in _VARIADIC]
-
-
-def takes_any(function: Callable[..., Any]) -> bool:
-    parameters = inspect.signature(function).parameters.values()
-    is_open = any(each.kind == each.VAR_KEYWORD for each in parameters)
-    return is_open and not isinstance(function, OfParameters)
 
 
 class _Part:
@@ -69,12 +34,9 @@ class _Part:
         if not self.is_function:
             return
         self.names = [name for name in grid if takes_any(given) or name in named(given)]
-        for each in inspect.signature(given).parameters.values():
-            if each.default is each.empty and each.kind not in _VARIADIC and each.name not in grid:
-                raise ValueError(
-                    f"{label} is a function of {each.name!r}, which is not in the grid. "
-                    + (suggestion(each.name, grid) if grid else "Add it there.")
-                )
+        for name in (name for name in required(given) if name not in grid):
+            fix = suggestion(name, grid) if grid else "Add it there."
+            raise ValueError(f"{label} is a function of {name!r}, which is not in the grid. {fix}")
 
     def value(self, arguments: Mapping[str, Any]) -> Any:
         if not self.is_function:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxbandit._arrays import real_array, whole_number
-from jaxbandit._progress import ProgressBar
 from jaxbandit._simulate.driver import Terminated, stop_signals
 from jaxbandit._storage.archive import PathLike
 from jaxbandit._storage.results import save
@@ -117,29 +116,20 @@ class Runner:
                 self._copy(task.twin, task)
             elif task.twin:
                 self._twins[task.twin].append(task)
+        # The lines of a report would break into the one bar that covers all workers.
+        progress = False if self._report and settings.workers else settings.progress
+        check = folder.lock.check if folder else lambda: None
         playing = Playing(
-            self._plan, folder, settings.checkpoint_seconds, settings.progress, self._record
+            self._plan, folder, settings.checkpoint_seconds, progress, self._record, check
         )
-        if folder:
-            playing = dataclasses.replace(playing, check=folder.lock.check)
         groups = form_groups(self._plan, tasks, settings.workers or 1)
-        if not settings.workers or not groups:
+        if settings.workers and groups:
+            from jaxbandit._sweep.crew import Crew  # Its imports would slow every start.
+
+            Crew(playing, settings.workers, settings.executor).play(groups)
+        else:
             for group in groups:
                 playing.play(group)
-            return
-        from jaxbandit._sweep.crew import Crew  # Its imports would slow every start.
-
-        wanted = False if self._report else settings.progress
-        with ProgressBar(sum(task.rounds for task in tasks), wanted) as bar:
-            rounds = 0
-
-            def record(task: Task, columns: Columns) -> None:
-                nonlocal rounds
-                self._record(task, columns)
-                bar.show(rounds := rounds + task.rounds)
-
-            playing = dataclasses.replace(playing, record=record)
-            Crew(playing, settings.workers, settings.executor).play(groups)
 
     def _record(self, task: Task, columns: Columns) -> None:
         folder = None if self._settings.folder is None else self._folder
