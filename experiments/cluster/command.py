@@ -42,11 +42,11 @@ class Command:
 
     def check(self, folder: Path) -> float:
         """Every run is there once, with the undisturbed numbers. Returns the largest difference."""
-        tables = [pd.read_csv(each / "table.csv") for each in (folder, self._expected)]
-        curves = [jb.load_curves(each) for each in (folder, self._expected)]
-        pd.testing.assert_frame_equal(*tables, rtol=1e-9)
-        pd.testing.assert_frame_equal(*curves, rtol=1e-9)
-        return abs(curves[0].error - curves[1].error).max()
+        table, expected = (pd.read_csv(each / "table.csv") for each in (folder, self._expected))
+        pd.testing.assert_frame_equal(table, expected, rtol=1e-9)
+        curves, expected = map(jb.load_curves, (folder, self._expected))
+        pd.testing.assert_frame_equal(curves, expected, rtol=1e-9)
+        return abs(curves.error - expected.error).max()
 
 
 def is_running(process: psutil.Process) -> bool:

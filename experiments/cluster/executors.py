@@ -31,7 +31,7 @@ def _executor(kind: str, scratch: Path) -> Iterator[Any]:
                 processes=kind == "dask",
                 host="127.0.0.1",
                 protocol="tcp://",
-                dashboard_address=None,
+                dashboard_address=None,  # pyright: ignore[reportArgumentType]
                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                 local_directory=str(scratch),
             ) as cluster,

@@ -53,7 +53,9 @@ class Ledger:
             with contextlib.suppress(FileNotFoundError, ValueError, KeyError):
                 header, arrays = read_archive(path, "checkpoint")
                 done, recorded = arrays["done"], arrays.pop("recorded")
-                agrees = np.array_equal(*(x[x <= done] for x in (recorded, job.recorded)))
+                agrees = np.array_equal(
+                    recorded[recorded <= done], job.recorded[job.recorded <= done]
+                )
                 is_later = stored is None or done > stored["done"]
                 if agrees and is_later and header["first_trial"] == first:
                     count = min(header["trials"], self._most)

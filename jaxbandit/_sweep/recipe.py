@@ -23,14 +23,18 @@ _ABOUT_THE_GAMES = (*_SET_BY_SWEEP, "start", "equilibrium", "dtype")
 _FROM_A_NUMBER = {"noise": Uniform, "delay": Delay}
 
 
+def _is_function(given: Any, grid: Mapping[str, Any]) -> bool:
+    if isinstance(given, type):  # Such as np.float32, or a learner without its brackets.
+        return issubclass(given, Module) and bool(grid.keys() & named(given))
+    return callable(given) and not isinstance(given, Module)
+
+
 class _Part:
     """A learner or an option: a value, or a function of the grid parameters that it names."""
 
     def __init__(self, label: str, given: Any, grid: Mapping[str, Any]) -> None:
         self._given, self.names = given, []
-        self.is_function = callable(given) and not isinstance(given, Module)
-        if isinstance(given, type):  # Such as np.float32, or a learner without its brackets.
-            self.is_function = issubclass(given, Module) and bool(grid.keys() & named(given))
+        self.is_function = _is_function(given, grid)
         if not self.is_function:
             return
         self.names = [name for name in grid if takes_any(given) or name in named(given)]

@@ -38,8 +38,7 @@ def measures(result: Result) -> dict[str, np.ndarray]:
     columns = {}
     if result.error_missing is None:
         columns = {"start_error": result.start_error, "error": result.error[:, -1].copy()}
-    for name, values in result.metrics.items():
-        columns[name] = values[:, -1].reshape(len(values), -1).mean(axis=1)
+    columns |= {name: result.curve(name)[:, -1].copy() for name in result.metrics}
     return columns
 
 

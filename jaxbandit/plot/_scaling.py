@@ -7,10 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxbandit._arrays import suggestion
+from jaxbandit._statistics import fit_slope, mean_of
 from jaxbandit.plot._style import COLOURS, DASHES, axes
 
-_RESAMPLES = 2000
-_PERCENTILES = (2.5, 97.5)
 _MARKERS = "os^Dv"
 
 
@@ -55,31 +54,19 @@ def _brief(value: Any) -> str:
 
 
 def _draw(ax: Axes, name: str, x: np.ndarray, by_trial: np.ndarray) -> None:
-    means = _resampled_means(by_trial)
-    if not (shown := means[0] > 0).all():
+    """NaN stands for a trial that a cell lacks."""
+    if not (shown := np.nanmean(by_trial, axis=0) > 0).all():
         message = f"{name}: the mean is not positive at {x[~shown].tolist()}, and is left out."
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     if not shown.any():
         return
-    x, means, index = x[shown], means[:, shown], len(ax.containers)
-    colour = COLOURS[index % len(COLOURS)]
+    x, by_trial, index = x[shown], by_trial[:, shown], len(ax.containers)
+    means, *ends = np.transpose([mean_of(column[np.isfinite(column)]) for column in by_trial.T])
+    colour, marker = COLOURS[index % len(COLOURS)], _MARKERS[index % len(_MARKERS)]
     if len(x) > 1:
-        usable = means[(means > 0).all(axis=1)]
-        slopes, offsets = np.polyfit(np.log(x), np.log(usable).T, 1)
-        fitted = np.exp(offsets[0]) * x ** slopes[0]
+        slope = fit_slope(x, by_trial, gaps=True)
+        fitted = x**slope.value * np.exp(np.log(means / x**slope.value).mean())
         ax.plot(x, fitted, DASHES[index % len(DASHES)], color=colour, linewidth=1)
-        name += f": slope {slopes[0]:.2f}"
-        if len(by_trial) > 1:
-            name += " [{:.2f}, {:.2f}]".format(*np.percentile(slopes, _PERCENTILES))
-    bars = abs(np.nanpercentile(means, _PERCENTILES, axis=0) - means[0])
-    marker = _MARKERS[index % len(_MARKERS)]
-    ax.errorbar(x, means[0], bars, fmt=marker, color=colour, markersize=5, capsize=2, label=name)
-
-
-def _resampled_means(by_trial: np.ndarray) -> np.ndarray:
-    """The means, and then those of resamples. A trial has one random stream in every cell."""
-    trials = len(by_trial)
-    counts = np.random.default_rng(0).multinomial(trials, np.ones(trials) / trials, _RESAMPLES)
-    weights, known = np.vstack([np.ones(trials), counts]), np.isfinite(by_trial)
-    with np.errstate(invalid="ignore"):
-        return weights @ np.where(known, by_trial, 0) / (weights @ known)
+        name += f": slope {slope if len(by_trial) > 1 else format(slope.value, '.2f')}"
+    bars = np.nan_to_num(abs(ends - means))
+    ax.errorbar(x, means, bars, fmt=marker, color=colour, markersize=5, capsize=2, label=name)

@@ -132,9 +132,11 @@ def test_scaling_fits_each_series():
     for bars, (power, rows) in zip(ax.containers, table.groupby("power", sort=False), strict=True):
         means = rows.groupby("n").error.mean()
         slope = np.polyfit(np.log(means.index), np.log(means), 1)[0]
-        assert bars.get_label().startswith(f"power={power:g}: slope {slope:.2f} [")
+        assert (
+            bars.get_label().replace("−", "-").startswith(f"power={power:g}: slope {slope:.2f} [")
+        )
         np.testing.assert_allclose(bars.lines[0].get_ydata(), means)
         ends = np.array(bars.lines[2][0].get_segments())[:, :, 1]
-        np.testing.assert_allclose(np.ptp(ends, axis=1), 4 * rows.groupby("n").error.sem(), 0.15)
+        np.testing.assert_allclose(np.ptp(ends, axis=1), 4 * rows.groupby("n").error.sem(), 0.2)
     with pytest.raises(ValueError, match="positive number for 'power'"):
         jb.plot.scaling(table, "power")

@@ -1,6 +1,7 @@
 """A folder takes back the sweep that it holds, and no other."""
 
 import json
+from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,11 +12,16 @@ from scipy import sparse
 import jaxbandit as jb
 from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.job import Job
+from jaxbandit._sweep.folder import Folder
 from jaxbandit._sweep.identity import describe, differences
+from jaxbandit._sweep.plan import Plan
+from jaxbandit._sweep.recipe import Recipe
 from jaxbandit.feedback import Delay, StateDependent, Uniform
 from jaxbandit.games import Cournot, Custom, Logistic, Online
 from jaxbandit.learners import FKM, Barrier, GradientPlay, Learner
 from jaxbandit.sets import Box
+from tests.compilations import quick_compilation  # noqa: F401
+from tests.sweep import functions
 
 USUAL = {
     "make_game": Cournot.random,
@@ -155,6 +161,15 @@ def test_an_aggregative_game_counts_by_its_graph():
     ring = np.roll(np.eye(5), 1, axis=1)
     assert not changes(on(ring), on(sparse.csr_array(ring)))
     assert changes(on(ring), on(ring.T)) == "game.rewards changed"
+
+
+def test_functions_have_the_values_that_version_1_stored():
+    plan = Plan(
+        Recipe(functions.make_game, functions.GRID, functions.LEARNERS, functions.OPTIONS), None
+    )
+    plan.identify()
+    folder = Folder(Path(__file__).parents[1] / "stored" / "sweep-v1-functions")
+    assert list(folder.match(plan, extend=False)) == plan.tasks
 
 
 def test_data_counts_however_it_is_held():
