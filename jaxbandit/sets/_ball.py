@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxbandit._arrays import namespace, real_array
+from jaxbandit._pytree import replace
 from jaxbandit._types import (
     Count,
     Flags,
@@ -72,10 +73,9 @@ class Ball(ActionSet):
         return squared < limit if strictly else squared <= limit
 
     def _within(self, x: Vector, radius: OneOrEach) -> Vector:
-        squared = jnp.sum((x - self.centre) ** 2)
-        nearest = self.centre + (x - self.centre) * (
-            radius * inverse_root(at_least(squared, radius**2))
-        )
+        arm = x - self.centre
+        squared = jnp.sum(arm**2)
+        nearest = self.centre + arm * (radius * inverse_root(at_least(squared, radius**2)))
         return jnp.where(squared <= radius**2, x, nearest)
 
     def project(self, x: Vector) -> Vector:
@@ -91,22 +91,30 @@ class Ball(ActionSet):
         return self.radius**2 - jnp.sum((x - self.centre) ** 2)
 
     def _slack_spent(self, x: Vector, shift: Vector) -> Scalar:
-        return jnp.sum(shift * (stored(x - self.centre) + (stored(x - self.centre) + shift)))
+        arm = x - self.centre
+        return jnp.sum(shift * (arm + (arm + shift)))
 
     def barrier_gradient(self, x: Vector) -> Vector:
         return 2 * (x - self.centre) / self._slack(x)
 
     def _gradient_change(self, x: Vector, shift: Vector) -> Vector:
         slack, spent = self._slack(x), self._slack_spent(x, shift)
-        return (shift + stored(x - self.centre) * (spent / slack)) * (2 / (slack - spent))
+        return (shift + (x - self.centre) * (spent / slack)) * (2 / (slack - spent))
 
     def curvature(
         self, x: Vector, weight: Weight, shift: Vector | None = None
     ) -> DiagonalPlusRankOne:
         slack, arm = self._slack(x), x - self.centre
         if shift is not None:
-            slack, arm = slack - self._slack_spent(x, shift), stored(arm) + shift
+            slack, arm = slack - self._slack_spent(x, shift), arm + shift
         return DiagonalPlusRankOne(slack / (2 + weight * slack), arm * (2 / slack))
+
+    def _newton_steps(
+        self, x: Vector, weight: Weight, pull: Vector, shift: Vector, count: Count | int
+    ) -> tuple[Vector, Scalar]:
+        # XLA would lift x − centre out of the loop, and lose its layout on the way.
+        about_zero = replace(self, centre=jnp.zeros(self.dim, x.dtype))
+        return ActionSet._newton_steps(about_zero, x - self.centre, weight, pull, shift, count)
 
     def prox(
         self,
