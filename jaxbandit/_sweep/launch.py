@@ -17,14 +17,16 @@ from typing import NamedTuple
 
 from jaxbandit._sweep.hardware import Share
 
-# Ctrl-C reaches every process of a terminal. The sweep hears it, and tells the workers.
+# Ctrl-C reaches every process of a terminal; the sweep hears it, and tells the workers.
+# Standard input closes when the launcher ends, however that happens, and the worker ends with it.
 _BOOTSTRAP = """
-import pickle, signal, sys
+import os, pickle, signal, sys, threading
 signal.signal(signal.SIGINT, signal.SIG_IGN)
-python, path = pickle.load(sys.stdin.buffer)
+python, path, payload = pickle.load(sys.stdin.buffer)
+threading.Thread(target=lambda: os.read(0, 1) or os._exit(1), daemon=True).start()
 sys.path[:] = path if python == sys.executable else sys.path + path
 from jaxbandit._sweep.worker import main
-main()
+main(sys.argv[-1], payload)
 """
 _WARNINGS_OF_THE_END = ("SIGTERM", "SIGUSR2")  # submitit asks SLURM for the second.
 
@@ -49,11 +51,9 @@ def launch(order: Order, name: str, share: Share) -> tuple[int, str]:
     )
     assert process.stdin and process.stdout
     fault = b""
-    # The worker ends when its standard input closes, as it does if this process is killed.
     with contextlib.suppress(BrokenPipeError), process, _passing_signals_to(process):
         _pin(process.pid, share.cores)
-        pickle.dump((order.python, order.path), process.stdin)
-        pickle.dump(order.payload, process.stdin)
+        pickle.dump((order.python, order.path, order.payload), process.stdin)
         process.stdin.flush()
         fault = process.stdout.read()
     return process.wait(), fault.decode(errors="replace")

@@ -25,7 +25,6 @@ from jaxbandit._sweep.queue import Queue
 from jaxbandit._sweep.table import Columns
 
 _WATCH_SECONDS = 0.5
-_ORPHANED = 3
 # JAX's settings that may change what the user's functions compute, or how long compiling takes.
 _SETTINGS = (
     "jax_enable_x64",
@@ -70,15 +69,13 @@ def payload(plan: Plan, folder: Folder, queue: Queue, seconds: float, local: boo
     return pickle.dumps((settings, *places, seconds, sent.getvalue()))
 
 
-def main() -> NoReturn:
+def main(name: str, given: bytes) -> NoReturn:
     """Standard output carries a fault back to `launch`, so what users print goes to the other."""
     faults, status = os.dup(1), 0
     os.dup2(2, 1)
     try:
-        given = pickle.loads(pickle.load(sys.stdin.buffer))
-        threading.Thread(target=_end_with_launcher, daemon=True).start()
         with stop_signals():
-            _work(sys.argv[-1], *given)
+            _work(name, *pickle.loads(given))
     except Terminated:
         status = 128 + signal.SIGTERM
     except Exception as error:
@@ -128,15 +125,10 @@ def _work(
             stop_if_asked()
 
 
-def _end_with_launcher() -> None:
-    os.read(0, 1)
-    os._exit(_ORPHANED)
-
-
 def _watch(queue: Queue) -> None:
     """An orphan ends without a checkpoint, since the folder may already be another sweep's."""
     while queue.parent.is_alive():
         if queue.stop.exists():
             signal.raise_signal(signal.SIGTERM)
         time.sleep(_WATCH_SECONDS)
-    os._exit(_ORPHANED)
+    os._exit(1)
