@@ -39,11 +39,11 @@ def test_blocks_and_fixed_newton_counts_play_and_record_the_same(as_on_a_gpu):
 
 
 def test_batches_that_do_not_fit_together_wait_on_the_host(as_on_a_gpu, monkeypatch):
-    options = {"rounds": 200, "trials": 90, "record": [100, 200]}
+    options = {"rounds": 20, "trials": 900, "record": [10, 20]}
     usual = jb.simulate(MARKET, FKM(), **options)
     as_on_a_gpu()
     monkeypatch.setattr(placement, "_ACCELERATOR_STOPS", (1, 1))
-    limit = 90 * 50 * 8 * 2  # Less than the states alone.
+    limit = 900 * 50 * 8 * 1.5  # Less than the states alone.
     monkeypatch.setattr(memory, "limit", lambda _: limit)
     cut = placed(FKM(), **options)
     assert len(cut.batches) > 3 and not cut.resident and cut.memory <= limit
