@@ -16,6 +16,8 @@ from jaxbandit._types import (
     Scalar,
 )
 
+_LARGE = 2**16
+
 
 def is_traced(*values: Any) -> bool:
     return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(values))
@@ -54,12 +56,23 @@ def real_array(
     return array
 
 
+def aligned_copy(array: np.ndarray) -> np.ndarray:
+    """In float64, at an address from which JAX can use it on CPU without a second copy."""
+    if array.size < _LARGE:
+        return array.astype(np.float64)
+    room = np.empty(array.size + 8)
+    first = -room.ctypes.data % 64 // 8
+    copy = room[first : first + array.size].reshape(array.shape)
+    np.copyto(copy, array, casting="unsafe")
+    return copy
+
+
 def _to_float64(name: str, value: Any, shape_hint: str) -> np.ndarray:
     try:
         array = np.asarray(value)
         if value is None or array.dtype.kind not in "biufO":
             raise TypeError
-        return array.astype(np.float64)
+        return aligned_copy(array)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be {shape_hint}, but is {value!r:.60}.") from None
 

@@ -1,5 +1,7 @@
 """The memory that a program needs on a device, as the compiler counts it."""
 
+import contextlib
+import ctypes
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -35,6 +37,12 @@ def footprint(analysis: Any) -> int:
 def carried(analysis: Any) -> int:
     """The state, which a batch keeps between calls."""
     return 0 if analysis is None else analysis.alias_size_in_bytes
+
+
+def release_leftovers() -> None:
+    """Give back what the compiler has freed, which glibc would otherwise keep."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def refusal(needed: float, available: float, job: Job, devices: int, shard: str) -> MemoryError:

@@ -14,6 +14,7 @@ from jaxbandit._rollout.trial import Carry
 from jaxbandit._simulate import programs
 from jaxbandit._simulate.failures import SimulationError, first_failure
 from jaxbandit._simulate.job import Job
+from jaxbandit._simulate.memory import release_leftovers
 from jaxbandit._simulate.outcome import Outcome, result_of
 from jaxbandit._simulate.pace import Pace
 from jaxbandit._simulate.placement import Placement
@@ -21,6 +22,7 @@ from jaxbandit._simulate.programs import Report
 from jaxbandit._simulate.result import Result
 from jaxbandit._simulate.signals import uninterrupted
 
+_LARGE_RUN = 2**28  # Bytes.
 _COPYING_SHARE = 0.03  # Of the time, the most that goes on keeping a sound round to fall back on.
 
 
@@ -58,6 +60,9 @@ class Run:
                 )
                 for batch, rows in enumerate(placement.batches)
             ]
+        if placement.memory > _LARGE_RUN:
+            jax.block_until_ready(self._carries)
+            release_leftovers()
         self._progress = self._sound = _Progress(0, (), np.zeros(cohort.trials))
         self._next_copy = 0.0
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import is_traced, namespace
+from jaxbandit._arrays import aligned_copy, is_traced, namespace
 from jaxbandit._pytree import cast, contents, retraced
 from jaxbandit._solve.effort import Effort
 from jaxbandit._solve.implicit import sensitivity
@@ -81,12 +81,12 @@ def _solved(game: Game, effort: Effort) -> Equilibrium:
     if formula := game.closed_form():
         actions, residual = formula[0], formula[1] / (1 + np.linalg.norm(formula[0]))
         if residual <= ACCURACY / 100:
-            return Equilibrium(actions, float(residual), "closed form")
+            return Equilibrium(aligned_copy(actions), float(residual), "closed form")
     with jax.enable_x64(True), lenient(debuggable=False):
         found = _searched.get(contents(game), game, lambda: search(game, effort))
     if isinstance(found, str):
         raise EquilibriumError(found)
-    return Equilibrium(found.actions.copy(), found.residual, found.method)
+    return Equilibrium(aligned_copy(found.actions), found.residual, found.method)
 
 
 def _differentiable(game: Game, effort: Effort) -> Equilibrium:

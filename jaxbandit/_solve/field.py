@@ -61,7 +61,10 @@ class Field:
         self._ones = np.ones((sets.players, 1))
         program = Program(_walk, options=quick_to_compile())
         self._walk = program.given(self.game, self.centre, np.ones((1, 1)), self._ones, 0)
-        self._probe = (self.centre + self.inside(self.scattered(np.random.default_rng(0)))) / 2
+        random = np.random.default_rng(0)
+        arm = self.width * random.choice([-1, 1], sets.shape) * random.uniform(1, 2, sets.shape)
+        self._poles = [(self.centre + self.inside(self.centre + s * arm)) / 2 for s in (1, -1)]
+        self._sides = random.random((2, sets.players, 1)) < 0.5
 
     def _call(self, x: Reals, step: Reals, scale: Reals, count: int) -> tuple[_Walk, np.ndarray]:
         return self.effort.run(count, self._walk, x, step, scale, count)
@@ -89,10 +92,18 @@ class Field:
             (x, step, *_), left = self._call(x, step, scale, count)[0], left - count
         return x, step
 
+    def _reach(self, x: np.ndarray, which: int) -> np.ndarray:
+        """A feasible move of irregular signs, in which no player's part is small by chance."""
+        first, second = (pole - x for pole in self._poles)
+        ahead, behind = _lengths(first), _lengths(second)
+        return np.where(
+            (self._sides[which] | (behind < ahead / 2)) & (ahead >= behind / 2), first, second
+        )
+
     def differentiable_near(self, x: np.ndarray) -> _Walk | None:
         """The gradient at x. If that is NaN, as for a norm of 0, then a hair's breadth away."""
         for nudge in _NUDGES:
-            found = self.gradient_step(x + nudge * (self._probe - x), self._ones)
+            found = self.gradient_step(x + nudge * self._reach(x, 0) if nudge else x, self._ones)
             if np.isfinite(found.gradient).all():
                 return found
         return None
@@ -102,13 +113,13 @@ class Field:
 
         This turns gradients into distances, whatever the units of the rewards.
         """
-        shift = 1e-4 * (self._probe - x)
-        change = self.gradient_step(x + shift, self._ones).gradient - gradient
         with np.errstate(divide="ignore", invalid="ignore"):
             # A linear reward has no curvature; its gradient then just spans the set.
-            rates = np.fmax(
-                _lengths(change) / _lengths(shift), _lengths(gradient) / _lengths(self.width)
-            )
+            rates = _lengths(gradient) / _lengths(self.width)
+            # Twice, since the others' moves may happen to cancel a player's own.
+            for shift in (1e-4 * self._reach(x, which) for which in range(len(self._sides))):
+                change = self.gradient_step(x + shift, self._ones).gradient - gradient
+                rates = np.fmax(rates, _lengths(change) / _lengths(shift))
         known = np.isfinite(rates) & (rates > 0)
         return 1 / np.where(known, rates, rates[known].max() if known.any() else 1)
 

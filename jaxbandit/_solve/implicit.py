@@ -22,7 +22,7 @@ _MOST_DENSE = 1000  # Coordinates up to which the Jacobian is formed.
 @Program
 def sensitivity(game: Game, tangent: Game, x: Profile) -> Profile:
     """The equilibrium's change for a change of the game. NaN where that is not determined."""
-    steps = natural_steps(game.gradients, game.sets, x)
+    steps = natural_steps(jax.grad(lambda own: game.deviation_rewards(own, x).sum()), game.sets, x)
     inward = game.sets.confine(x) - x
 
     def stepped(game: Game, x: Profile) -> Profile:
