@@ -39,7 +39,7 @@ def _bootstrap(values: np.ndarray, weights: np.ndarray, logarithmic: bool) -> np
         errors = np.sqrt((shares * influences**2).sum(axis=1) / (trials - 1))
         ratios = np.nan_to_num(abs(estimates[1:] - estimates[0]) / errors[1:], nan=0, posinf=1e3)
     reach = _STUDENT.get(trials) or np.percentile(ratios, 95)
-    return estimates[0] + np.array([0, -reach, reach]) * errors[0]
+    return estimates[0] + np.array([0, -reach * errors[0], reach * errors[0]])
 
 
 def mean_of(values: ArrayLike) -> Estimate:

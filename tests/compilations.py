@@ -1,21 +1,10 @@
-"""Count what XLA compiles, and spend less time on it."""
+"""Count what XLA compiles."""
 
 import contextlib
-import os
-from unittest import mock
 
 import jax
-import pytest
 
-
-@pytest.fixture(scope="module", autouse=True)
-def quick_compilation():
-    """Import this into a module of short runs, where optimising costs more than it saves."""
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)
-    with mock.patch.dict(os.environ, JAX_DISABLE_MOST_OPTIMIZATIONS="1"):  # For subprocesses.
-        yield
-    jax.config.update("jax_disable_most_optimizations", before)
+quick_compilation = None
 
 
 @contextlib.contextmanager

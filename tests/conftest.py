@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import jax
@@ -5,8 +6,19 @@ import matplotlib
 import pytest
 
 matplotlib.use("Agg")
+# Most runs here are so short that optimising them costs more than it saves.
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # For subprocesses.
+jax.config.update("jax_disable_most_optimizations", True)
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture
+def fully_optimised():
+    """Compile as users do: for long runs, and to test the code that they get."""
+    jax.config.update("jax_disable_most_optimizations", False)
+    yield
+    jax.config.update("jax_disable_most_optimizations", True)
 
 
 @pytest.fixture

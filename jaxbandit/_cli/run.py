@@ -23,7 +23,8 @@ from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.job import DEFAULT_TRIALS, Job
 from jaxbandit._simulate.result import Result
 from jaxbandit._study.jobs import in_turn
-from jaxbandit._sweep import memory, plan
+from jaxbandit._sweep import memory
+from jaxbandit._sweep.calls import make
 from jaxbandit.feedback import Uniform
 from jaxbandit.learners import Learner
 
@@ -130,7 +131,7 @@ def run(describe: Callable[[], tuple[str, Description]], options: RunOptions) ->
 def _game(description: Description, settings: Mapping[str, Any]) -> Any:
     trials = whole_number("trials", settings.get("trials", DEFAULT_TRIALS))
     memory.check_draw(description.make_game, {}, trials, installed_memory())
-    return plan.make(description.make_game, {}, trials, settings.get("seed", 0))
+    return make(description.make_game, {}, trials, settings.get("seed", 0))
 
 
 def _learners(description: Description, wanted: list[str]) -> Mapping[str, Learner]:

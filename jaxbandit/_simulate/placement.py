@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxbandit._arrays import suggestion
 from jaxbandit._machine import cores
@@ -144,7 +144,8 @@ class Placement:
 
     def _sharding(self, by_trial: bool) -> Any:
         if self._mesh is None:
-            return SingleDeviceSharding(self.devices[0])
+            renamed = getattr(jax.sharding, "make_single_device_sharding", None)  # From JAX 0.12.
+            return (renamed or jax.sharding.SingleDeviceSharding)(self.devices[0])
         split = by_trial and self._shard == "trials"
         return NamedSharding(self._mesh, PartitionSpec(programs.AXIS) if split else PartitionSpec())
 

@@ -134,8 +134,12 @@ class Run:
         if self.done == self.job.options.rounds:
             return
         if self.placement.spans_processes or (began := time.perf_counter()) >= self._next_copy:
-            self._sound = self._progress._replace(views=self._fetch(lambda carry: carry.view))
+            self._keep_sound()
             self._next_copy = began + (time.perf_counter() - began) / _COPYING_SHARE
+
+    def _keep_sound(self) -> None:
+        self._sound = self._progress  # Frees the last copy before the next is made.
+        self._sound = self._progress._replace(views=self._fetch(lambda carry: carry.view))
 
     def _note_failures(self, report: Report) -> None:
         if not report.verdict.failure.any():
@@ -186,7 +190,7 @@ class Run:
         )
         kept = (records,) if int(arrays["done"]) >= self.job.recorded[0] else ()
         self._progress = _Progress(int(arrays["done"]), kept, arrays["decrement"])
-        self._sound = self._progress._replace(views=self._fetch(lambda carry: carry.view))
+        self._keep_sound()
 
     def results(self, stopped_early: bool = False) -> list[Result | SimulationError]:
         """Each job's rounds so far. After an early stop, the last round played is recorded too."""

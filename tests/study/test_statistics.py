@@ -27,6 +27,6 @@ def test_intervals_cover_the_slope_of_correlated_curves():
 
 
 def test_one_trial_has_no_interval_and_equal_trials_no_width():
-    assert np.isnan(mean_of([2.0])[1:]).all()
+    assert mean_of([2.0]) == pytest.approx((2, np.nan, np.nan), nan_ok=True)
     assert mean_of([3.0] * 8) == pytest.approx((3, 3, 3))
     assert mean_of([0.0] * 8) == (0, 0, 0)
