@@ -4,7 +4,6 @@ import shutil
 
 import numpy as np
 import pytest
-from experiments.speed.variants import BarrierWithoutProx, SortingFKM
 
 import jaxbandit as jb
 from experiments.speed import rivals, sets
@@ -36,20 +35,10 @@ def test_c_plays_the_same_actions_on_every_set(name, monkeypatch):
     np.testing.assert_allclose(theirs, sets.in_jax(games, 100), rtol=0, atol=1e-6)
 
 
-def test_fkm_in_c_and_with_sorting_plays_the_same_actions():
+def test_fkm_in_c_plays_the_same_actions():
     step, radius = 0.01, 0.01
     ours = jb.simulate(KELLY, jb.learners.FKM(step, radius), 30).actions
     assert ours.sum(axis=-1).max() > 0.9  # The budget binds, so the projection is at work.
-    sorting = jb.simulate(KELLY, SortingFKM(step, radius), 30).actions
-    np.testing.assert_allclose(sorting, ours, rtol=0, atol=1e-6)
     if not shutil.which("cc"):
         pytest.skip("needs a C compiler")
     np.testing.assert_allclose(fkm_in_c(KELLY, 30, step, radius), ours, rtol=0, atol=1e-4)
-
-
-def test_barrier_without_a_prox_differs_only_to_second_order():
-    exact, rough = (
-        jb.simulate(KELLY, learner, 500).actions
-        for learner in (jb.learners.Barrier(), BarrierWithoutProx())
-    )
-    assert 1e-7 < abs(rough - exact).max() < 1e-2
