@@ -30,11 +30,13 @@ class _Span(NamedTuple):
 
     def split(self, vector: Vector) -> tuple[Vector, Vector]:
         """`shares` and `rest`, with vector = shares @ normals + rest, orthogonal to the span."""
+
         # Unlike units make normals all but parallel. Later passes restore the small entries.
-        along = jnp.zeros_like(vector)
-        for _ in range(3):
-            more = times(self.basis, vector)
-            vector, along = vector - times(self.basis.T, more), along + more
+        def refine(_: Count, parts: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
+            more = times(self.basis, parts[1])
+            return parts[0] + more, parts[1] - times(self.basis.T, more)
+
+        along, vector = lax.fori_loop(0, 3, refine, (jnp.zeros_like(vector), vector))
         return times(self.recipes.T, along), vector
 
     def reach(self, distances: Vector) -> Vector:
@@ -54,11 +56,11 @@ def _span(normals: Matrix) -> _Span:
     return lax.scan(add, _Span(empty, empty), (normals, places))[0]
 
 
+@jax.jit  # So that it is traced once for each shape, however many places call it.
 def nearest_point(matrix: Matrix, bounds: Vector, width: Vector, point: Vector) -> Vector:
     """Project onto {matrix @ x ≤ bounds}, whose extents are `width`. NaN if it does not finish."""
     scales = 1 / jnp.linalg.norm(matrix, axis=1)
-    # Times 1, since `custom_jvp` fails on a NumPy array that `vmap` has handed on untouched.
-    return _nearest(matrix * scales[:, None], bounds * scales, 1 * width, 1 * point)
+    return _nearest(matrix * scales[:, None], bounds * scales, width, point)
 
 
 @jax.custom_jvp
@@ -80,6 +82,7 @@ def _held(by_face: Reals, held: Integers) -> Reals:
     return jnp.asarray(by_face).at[held].get(mode="fill", fill_value=0, wrap_negative_indices=False)
 
 
+@jax.jit
 def _search(rows: Matrix, limits: Vector, width: Vector, point: Vector) -> _Search:
     eps, faces = epsilon(point), jnp.arange(len(limits), dtype=jnp.int32)
     slots = jnp.arange(len(point), dtype=jnp.int32)
@@ -113,10 +116,12 @@ def _search(rows: Matrix, limits: Vector, width: Vector, point: Vector) -> _Sear
         x = search.x - jnp.where(free, step * direction, 0)
 
         # A long step leaves rounding errors of its own size, so put x back on its faces.
-        for _ in range(2):
+        def put_back(_: Count, x: Vector) -> Vector:
             x = x + span.reach(_held(limits, search.held) - times(normals, x))
             excess = jnp.sum(normal * x) - limits[search.entering]
-            x = x - jnp.where(reached, over(excess, length), 0) * direction
+            return x - jnp.where(reached, over(excess, length), 0) * direction
+
+        x = lax.fori_loop(0, 2, put_back, x)
 
         changed = slots == jnp.where(reached, used.argmin(), to_release.argmin()).astype(jnp.int32)
         held = jnp.where(changed, jnp.where(reached, search.entering, _NONE), search.held)
