@@ -17,10 +17,23 @@ from jaxbandit._types import (
 from jaxbandit._xla.settings import lenient
 from jaxbandit.feedback import Delay, Noise
 from jaxbandit.games import Game
-from jaxbandit.learners import Learner, Player
+from jaxbandit.learners import (
+    FKM,
+    Adaptive,
+    Barrier,
+    HazanLevy,
+    Learner,
+    Player,
+    ResidualFKM,
+    TwoPoint,
+)
 from jaxbandit.metrics import Metric, Regret
 from jaxbandit.metrics._base import as_metric
-from jaxbandit.sets._product import Product, positions_by_label
+from jaxbandit.sets._group import merge_simplices, positions_by_label
+from jaxbandit.sets._product import Product
+
+# These take a `freedom` that differs within a team. A subclass may not.
+_PLAY_PADDED = (Adaptive, Barrier, FKM, HazanLevy, ResidualFKM, TwoPoint)
 
 
 class Instance(NamedTuple):
@@ -105,6 +118,19 @@ class Rules(Module):
         )
         return Product(teams), [self.learners[assignment[team.members[0]]] for team in teams]
 
+    def merged_teams(self, sets: Product) -> tuple[Product, list[Learner]]:
+        """`teams`, in which a learner that can takes on simplices of many sizes together."""
+        sets, learners = self.teams(sets)
+        teams = []
+        for places in positions_by_label(map(id, learners)):
+            learner, groups = learners[places[0]], [sets.groups[place] for place in places]
+            if type(learner) in _PLAY_PADDED:
+                groups = merge_simplices(groups)
+            teams += [(group, learner) for group in groups]
+        if len(teams) == len(learners):  # Stored states depend on the teams' order.
+            return sets, learners
+        return Product(tuple(group for group, _ in teams)), [learner for _, learner in teams]
+
     def player(self, instance: Instance, sets: Product, index: int) -> Player:
         """What the members of a group are told. Its set and weight may differ by member."""
         group, bound = sets.groups[index], instance.reward_bound
@@ -114,7 +140,7 @@ class Rules(Module):
 
         return Player(
             group.action_set,
-            sets.freedom,
+            instance.game.sets.freedom,
             instance.beta,
             own(instance.weights),
             bound if bound is None or self.noise is None else bound + self.noise.sigma,

@@ -76,15 +76,16 @@ class Trial:
         chex.assert_shape(words, (4,))
         self.metrics = {name: metric.against(equilibrium) for name, metric in rules.metrics.items()}
         self.rules, self.instance, self.words = rules, instance, words
-        self.sets, learners = rules.teams(instance.game.sets)
+        self.sets, learners = rules.merged_teams(instance.game.sets)
+        unpadded = rules.teams(instance.game.sets)[0]
         positions = jnp.arange(self.sets.players * self.sets.dim, dtype=jnp.uint32)
         self.salts = salts(words, positions.reshape(self.sets.shape))
         self.teams = [
             Team(
                 learner,
-                replace(rules.player(instance, self.sets, index), seat=self.sets.seats(group)),
+                replace(rules.player(instance, self.sets, index), seat=unpadded.seats(group)),
                 group.rows,
-                jax.vmap(stored)(self.salts[group.rows, : group.action_set.freedom]),
+                jax.vmap(stored)(self.salts[group.rows, : group.draws]),
             )
             for index, (group, learner) in enumerate(zip(self.sets.groups, learners, strict=True))
         ]

@@ -1,6 +1,6 @@
 """The joint action set: groups of like players, and the padded array that holds their actions."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import chex
@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxbandit._arrays import namespace, whole_number
-from jaxbandit._pytree import Module, layout, static
+from jaxbandit._arrays import is_traced, namespace, whole_number
+from jaxbandit._pytree import Module, layout
 from jaxbandit._types import (
     AnyShape,
     Flags,
@@ -19,36 +19,8 @@ from jaxbandit._types import (
     Vector,
 )
 from jaxbandit.sets._base import ActionSet
-
-
-def positions_by_label(labels: Iterable[Hashable]) -> list[tuple[int, ...]]:
-    """The positions of each distinct label, in order of first appearance."""
-    found: dict[Hashable, list[int]] = {}
-    for position, label in enumerate(labels):
-        found.setdefault(label, []).append(position)
-    return [tuple(positions) for positions in found.values()]
-
-
-class Group(Module):
-    """Players whose sets have one kind and shape, so that one `vmap` covers them."""
-
-    action_set: ActionSet
-    members: Sequence[int] = static()  # A range in the plain case: there may be millions.
-
-    @property
-    def rows(self) -> slice | np.ndarray:
-        members = self.members
-        return (
-            slice(members.start, members.stop) if isinstance(members, range) else np.array(members)
-        )
-
-    def take(self, profile: Profile) -> Profile:
-        """These players' part of a (players, dim) array, without padding."""
-        return profile[self.rows, : self.action_set.dim]
-
-    def subset(self, positions: Sequence[int]) -> Self:
-        members = tuple(self.members[position] for position in positions)
-        return type(self)(self.action_set.rows(np.array(positions)), members)
+from jaxbandit.sets._group import Group, merge_simplices, positions_by_label
+from jaxbandit.sets._padded_simplex import PaddedSimplex
 
 
 class Product(Module):
@@ -152,8 +124,13 @@ class Product(Module):
 
     def contains(self, profile: Profile, strictly: bool = False) -> Flags:
         """For each player, whether its action is in its set."""
-        each: list[Any] = [g.action_set.contains(g.take(profile), strictly) for g in self.groups]
-        return self.join(each)
+        sets = self._merged() if is_traced(profile) else self
+        each: list[Any] = [g.action_set.contains(g.take(profile), strictly) for g in sets.groups]
+        return sets.join(each)
+
+    def _merged(self) -> Self:
+        """A view that is quicker to compile."""
+        return type(self)(tuple(merge_simplices(self.groups)))
 
     def map(self, function: Callable[..., Reals], *profiles: Any) -> Reals:
         """Apply `function(one player's set, its rows of the profiles)` to every player."""
@@ -168,22 +145,23 @@ class Product(Module):
         )
 
     def project(self, profile: Profile) -> Profile:
-        return self.map(lambda action_set, x: action_set.project(x), profile)
+        return self._merged().map(lambda action_set, x: action_set.project(x), profile)
 
     def confine(self, profile: Profile) -> Profile:
-        return self.map(lambda action_set, x: action_set.confine(x), profile)
+        return self._merged().map(lambda action_set, x: action_set.confine(x), profile)
 
     def along(self, profile: Profile) -> Profile:
         """The part of each player's vector that lies along its set."""
 
         def part(action_set: ActionSet, vector: Vector) -> Vector:
-            if action_set.freedom == action_set.dim:
-                return jnp.where(action_set.width > 0, vector, 0)
+            free = action_set.width > 0
+            if not isinstance(action_set, PaddedSimplex) and action_set.freedom == action_set.dim:
+                return jnp.where(free, vector, 0)
             # Only a simplex has fewer dimensions than coordinates. Equal entries give exactly 0.
             vector = vector - vector[0]
-            return vector - vector.mean()
+            return jnp.where(free, vector - jnp.mean(vector, where=free), 0)
 
-        return self.map(part, profile)
+        return self._merged().map(part, profile)
 
     def scatter(self, normal: Profile) -> Profile:
         """Turn standard normal draws into a profile, often inside and often on the boundary."""
