@@ -21,7 +21,7 @@ from jaxbandit.learners._units import inverse, units
 from jaxbandit.sets import ActionSet
 
 # One set of values for every game, found by measurement; docs/learners.md gives the formulas.
-_RADIUS = 0.9
+RADIUS = 0.9
 _STEP, _FIRST_STEP = 3.0, 0.7
 _CENTRING = 2.6
 _BASELINE_RATE, _SPREAD_RATE, _LARGEST_SIGNAL = 0.125, 0.03, 7.0
@@ -52,29 +52,36 @@ class Adaptive(Learner):
 
     def act(self, player: Player, state: AdaptiveState, now: Round) -> tuple[Vector, Vector]:
         action_set = player.action_set
-        offset, dual = action_set.explore(state.x, _weight(player, state, now), now.direction)
-        return action_set.confine(state.x + _RADIUS * offset), dual
+        offset, dual = action_set.explore(state.x, _weight(action_set, state, now.t), now.direction)
+        return action_set.confine(state.x + RADIUS * offset), dual
 
     def update(
         self, player: Player, state: AdaptiveState, now: Round, memo: Vector, reward: Feedback
     ) -> AdaptiveState:
         action_set, t = player.action_set, now.t
-        step = _step_size(action_set.freedom, t)
-        state, signal = _weigh_reward(state, reward, step, t)
-        pull = step * signal * memo - _centring(action_set, state.x, step)
-        move = action_set.newton_step(state.x, _weight(player, state, now), pull)[0]
-        state = _stiffen(state, move * (1 / units(action_set)), action_set.freedom, t)
-        state = state._replace(x=action_set.confine(state.x + move, deep=True))
+        state = climb(action_set, state, t, memo, reward)
         period = _REVIEW_ROUNDS + 2 * player.delay
         count, since = jnp.divmod(t.astype(jnp.int32), period)
         due = since == _FIRST_REVIEW + player.delay
         if player.update_probability is not None:  # The first review needs a few rewards.
             due &= count > 1
-        return occasionally(due, lambda s: review(action_set, s, now, reward, count), state)
+        return occasionally(due, review, state, player, now, reward, count)
 
 
-def _weight(player: Player, state: AdaptiveState, now: Round) -> Vector:
-    return state.stiffness * (jnp.sqrt(now.t) / units(player.action_set) ** 2)
+def climb(
+    action_set: ActionSet, state: AdaptiveState, t: Scalar, dual: Vector, reward: Scalar
+) -> AdaptiveState:
+    """One round's update, from the reward and the A⁻ᵀ z of its action."""
+    step = _step_size(action_set.freedom, t)
+    state, signal = _weigh_reward(state, reward, step, t)
+    pull = step * signal * dual - _centring(action_set, state.x, step)
+    move = action_set.newton_step(state.x, _weight(action_set, state, t), pull)[0]
+    state = _stiffen(state, move * (1 / units(action_set)), action_set.freedom, t)
+    return state._replace(x=action_set.confine(state.x + move, deep=True))
+
+
+def _weight(action_set: ActionSet, state: AdaptiveState, t: Scalar) -> Vector:
+    return state.stiffness * (jnp.sqrt(t) / units(action_set) ** 2)
 
 
 def _step_size(n: int, t: Scalar) -> Scalar:

@@ -1,6 +1,6 @@
 """What `Adaptive` keeps for one player. Stored agents and checkpoints depend on these names."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jaxbandit._types import (
     Scalar,
@@ -31,4 +31,4 @@ class AdaptiveState(NamedTuple):
     wander: Vector  # (dim,), what path² would be if the moves were independent
     stiffness: Vector  # (dim,), the quadratic weight over √t, in 1 / width²
     calm: Scalar  # (), rewards in a row that lay far closer to the baseline than the spread
-    memory: Memory
+    memory: Memory | Any  # None inside `Orthogonal`, which holds no reviews.

@@ -1,8 +1,10 @@
 """Work that a learner does only in some rounds."""
 
+import functools
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import jax
 from jax import lax
 
 from jaxbandit._pytree import select
@@ -11,13 +13,36 @@ from jaxbandit._types import Flag
 State = TypeVar("State")
 
 
-def occasionally(due: Flag, change: Callable[[State], State], state: State) -> State:
-    """`change(state)` if it is `due`, which should depend on the round alone.
+def occasionally(due: Flag, change: Callable[..., State], state: State, *given: Any) -> State:
+    """`change(state, *given)` if it is `due`, which should depend on the round alone.
 
     A CPU skips the work in other rounds. A GPU would wait for the host at a branch, so it does not.
     """
-    return lax.platform_dependent(
-        state,
-        cpu=lambda state: lax.cond(due, change, lambda same: same, state),
-        default=lambda state: select(due, change(state), state),
-    )
+    # `custom_jvp` fails on a mapped NumPy array, which `jit` first converts.
+    return jax.jit(_occasionally, static_argnums=0)(change, due, state, given)
+
+
+def _selected(change: Callable[..., Any], due: Flag, state: Any, given: Any) -> Any:
+    return select(due, change(state, *given), state)
+
+
+def _skipped(change: Callable[..., Any], due: Flag, state: Any, given: Any) -> Any:
+    """A loop that runs once or never, since `lax.cond` copies the state even when it skips."""
+
+    def once(pending: tuple[Flag, Any]) -> tuple[Flag, Any]:
+        # Otherwise XLA would hoist work out in front of the loop.
+        state, arguments = lax.optimization_barrier((pending[1], given))
+        return ~pending[0], change(state, *arguments)
+
+    return lax.while_loop(lambda pending: pending[0], once, (due, state))[1]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=[0])
+def _occasionally(change: Callable[..., Any], due: Flag, state: Any, given: Any) -> Any:
+    cpu, default = (functools.partial(way, change) for way in (_skipped, _selected))
+    return lax.platform_dependent(due, state, given, cpu=cpu, default=default)
+
+
+@_occasionally.defjvp
+def _differentiate(change: Callable[..., Any], inputs: Any, tangents: Any) -> Any:
+    return jax.jvp(functools.partial(_selected, change), inputs, tangents)

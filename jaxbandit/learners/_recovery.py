@@ -22,14 +22,16 @@ from jaxbandit.learners._adaptive_state import (
     AdaptiveState,
     Memory,
 )
-from jaxbandit.learners._base import Round
+from jaxbandit.learners._base import Player, Round
 from jaxbandit.sets import ActionSet
 
 _JUMP, _RETURNED, _CALM_ROUNDS, _LOOSE = 5.0, 2.0, 8, 30.0
 _FIRST_PATIENCE, _PATIENCE_GROWTH, _SEARCH_DEPTH = 20, 0.1, 14.0
 _FIRST_WIDTH_REVIEW = 8
-_GROWN, _STALLED, _SHRUNK, _DEEP = 200.0, 0.7, 2e-3, 200.0
-_ZOOM, _NARROWING = 25.0, 0.7
+_GROWN, _STALLED, _DEEP = 200.0, 0.7, 200.0
+# In a game, the reward of a firm that barely breaks even shrinks fast too.
+_SHRUNK_ALONE, _SHRUNK_IN_A_GAME = 1e-2, 7e-4
+_ZOOM, _NARROWING, _SLACK = 25.0, 0.7, 5e-3
 _BESIDE_BOUNDARY, _INWARDS = 1e-3, 0.02  # Shares of the way from the boundary to the centre.
 
 
@@ -54,13 +56,14 @@ def off_the_boundary(action_set: ActionSet, start: Vector) -> Vector:
 
 
 def review(
-    action_set: ActionSet, state: AdaptiveState, now: Round, reward: Scalar, count: Count
+    state: AdaptiveState, player: Player, now: Round, reward: Scalar, count: Count
 ) -> AdaptiveState:
     """Review number `count` = 0, 1, …, after the update for `reward`."""
-    memory, t = state.memory, now.t
+    action_set, memory, t = player.action_set, state.memory, now.t
     # About 1 / (the distance to a face, in widths).
     depth = abs(action_set.barrier_gradient(state.x)) * action_set.width
-    verdict = _judge(state, reward, depth, count, t)
+    limit = _SHRUNK_ALONE if player.total_dim == action_set.freedom else _SHRUNK_IN_A_GAME
+    verdict = _judge(state, reward, depth, _too_wide(state, depth, limit, count, t), count, t)
 
     def is_(*verdicts: Verdict) -> Flag:
         return functools.reduce(jnp.logical_or, [verdict == each.value for each in verdicts])
@@ -99,19 +102,24 @@ def review(
     return AdaptiveState(x, baseline, spread, widest, path, wander, stiffness, calm, memory)
 
 
-def _judge(state: AdaptiveState, reward: Scalar, depth: Vector, count: Count, t: Scalar) -> Scalar:
+def _judge(
+    state: AdaptiveState, reward: Scalar, depth: Vector, too_wide: Flag, count: Count, t: Scalar
+) -> Scalar:
     memory, spread = state.memory, state.spread
     searching = memory.verdict == Verdict.SEARCH.value
     ordinary = memory.verdict == Verdict.ORDINARY.value
+    # Near a face, the spread rises and falls with the distance to it, so the tests are stricter.
+    steady = (depth.max() < _DEEP) | (memory.old_spread < 0)
     # A jump with rewards back where they were is a wild one. If they are not back, either their
     # level has moved or this very reward is wild, and the next review will tell.
-    jump = jnp.where(count > 1, _JUMP, _GROWN)  # The first spread rests on few rewards.
+    jump = jnp.where(steady & (count > 1), _JUMP, _GROWN)  # The first spread rests on few rewards.
     jumped = (spread > jump * memory.spread) & (memory.spread > 0)
     returned = abs(reward - memory.baseline) < _RETURNED * spread
     wild = jumped & returned & (ordinary | (memory.verdict == Verdict.UNSURE.value))
     # Rounded rewards are flat at the top too. One gets there by climbing, and with narrow probes.
     loose = (state.stiffness <= _LOOSE * at_least(depth**2 * (1 / jnp.sqrt(t)), 1)).all()
-    calm = (loose | (reward < memory.best)) & (state.calm >= _CALM_ROUNDS)
+    calm_rounds = jnp.where(steady, _CALM_ROUNDS, 6 * _CALM_ROUNDS)
+    calm = (loose | (reward < memory.best)) & (state.calm >= calm_rounds)
     flat = reward == memory.baseline
     # Patience grows, so that rare rewards and a flat top cost ever fewer rounds of search.
     long_calm = state.calm > _FIRST_PATIENCE + _PATIENCE_GROWTH * t
@@ -127,7 +135,7 @@ def _judge(state: AdaptiveState, reward: Scalar, depth: Vector, count: Count, t:
         (calm & long_calm & flat, Verdict.SEARCH),
         (calm & flat, Verdict.FLAT),
         (calm, Verdict.STALE),
-        (_too_wide(state, depth.max(), count), Verdict.ZOOM),
+        (too_wide, Verdict.ZOOM),
     ]
     verdict = jnp.full_like(t, Verdict.ORDINARY.value)
     for holds, case in reversed(cases):
@@ -141,13 +149,15 @@ def _width_is_due(count: Count) -> Flag:
     return (lowest_bit >= _FIRST_WIDTH_REVIEW) & (8 * lowest_bit > count)
 
 
-def _too_wide(state: AdaptiveState, depth: Scalar, count: Count) -> Flag:
+def _too_wide(state: AdaptiveState, depth: Vector, limit: float, count: Count, t: Scalar) -> Flag:
     """Rewards grew vastly on the way here. Or they shrank much faster than the distance to a face,
     and then stopped: the optimum lies beside the face, not on it.
     """
     spread, old = state.spread, state.memory.old_spread
     grown = (count == _FIRST_WIDTH_REVIEW) & (spread > _GROWN * old)
-    shrunk = (depth > _DEEP) & (spread * depth < _SHRUNK * state.widest_spread)
+    # Only the barrier limits the exploration, and the stiffness would take long to catch up.
+    beside = (depth > _DEEP) & (state.stiffness * jnp.sqrt(t) < _SLACK * depth**2)
+    shrunk = beside.any() & (spread * depth.max() < limit * state.widest_spread)
     return _width_is_due(count) & (old > 0) & (grown | (shrunk & (spread > _STALLED * old)))
 
 
