@@ -8,13 +8,14 @@ from pathlib import Path
 import jaxbandit
 
 LAYERS = [
-    "_version _machine _progress _types _arrays _pytree _xla _random _user_functions reference",
+    "_version _machine _progress _types _arrays _pytree _xla _random _user_functions "
+    "_statistics reference",
     "sets",
     "games learners",
     "_solve metrics feedback",
     "_rollout",
     "_simulate",
-    "_agent _cli _config _storage _sweep datasets plot testing __main__ __init__",
+    "_agent _cli _config _storage _study _sweep datasets plot testing __main__ __init__",
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 PACKAGE = Path(jaxbandit.__file__).parent

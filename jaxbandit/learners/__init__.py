@@ -9,6 +9,7 @@ from jaxbandit.learners._gaussian_sampling import GaussianSampling
 from jaxbandit.learners._gradient_play import GradientPlay
 from jaxbandit.learners._hazan_levy import HazanLevy
 from jaxbandit.learners._optimistic_residual import OptimisticResidual
+from jaxbandit.learners._orthogonal import Orthogonal
 from jaxbandit.learners._residual_fkm import ResidualFKM
 from jaxbandit.learners._schedules import PowerLaw
 from jaxbandit.learners._two_point import TwoPoint
@@ -23,6 +24,7 @@ __all__ = [
     "HazanLevy",
     "Learner",
     "OptimisticResidual",
+    "Orthogonal",
     "Player",
     "PowerLaw",
     "ResidualFKM",

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -50,7 +51,8 @@ def check_learner(learner: Learner, action_sets: Sequence[ActionSet] | None = No
         for double in (True, False):
             with jax.enable_x64(double), _on(action_set):
                 _check_structure(learner, action_set)
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "This run is too short")
         _check_play(learner, action_sets)
 
 

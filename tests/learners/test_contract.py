@@ -12,6 +12,7 @@ from tests.compilations import quick_compilation  # noqa: F401
 INTERVAL = [jb.sets.Box(0, 1)]
 BUILT_IN = [
     learners.Adaptive(),
+    learners.Orthogonal(),
     learners.Barrier(),
     learners.Barrier(baseline=True),
     learners.HazanLevy(),

@@ -33,6 +33,7 @@ def test_iterates_stop_when_a_step_or_radius_reaches_zero():
         learners.ResidualFKM(step=0.01, radius=ENDING),
         learners.TwoPoint(step=0.01, radius=warmed_up),
         learners.Barrier(step=just_below),
+        learners.HazanLevy(step=warmed_up),
     ]
     iterates = played(team)
     assert (np.ptp(iterates[:100], axis=0) > 1e-3).all()

@@ -1,0 +1,117 @@
+"""`Orthogonal`'s step: optimistic projected ascent, whose step and momentum tune themselves.
+
+No player sees the whole game, so each coordinate reads its own slopes. Slopes that keep their sign
+ask for longer steps and more momentum. Slopes that zigzag ask for shorter steps. Slopes that swing
+smoothly mean rotation, which momentum would feed.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jaxbandit._types import (
+    Count,
+    Vector,
+)
+from jaxbandit._xla.arithmetic import at_least, at_most, once
+from jaxbandit.sets import ActionSet, Box
+
+# One set of values for every game, found by measurement; docs/orthogonal.md gives the formulas.
+_FIRST_MOVE, _OPTIMISM, _MOST_SKEW = 0.11, 0.65, 2.5
+_POWER_MEMORY, _LARGE_CHANGE = 0.75, 0.065
+_GROWTH, _CALM_GROWTH, _REVERSAL_CUT, _ZIGZAG_CUT = 0.18, 0.27, 0.4, 0.48
+_SETTLING, _SETTLING_BY_CHANGE, _LEAST_GAIN = 0.08, 0.2, 0.09
+_BUILD_UP, _LEAK, _SWING_CUT, _BRAKE = 0.07, 0.02, 0.36, 0.95
+_LEAST_INERTIA, _MOST_INERTIA = -0.26, 4.0
+_FIRST_AVERAGED, _AVERAGED_BLOCKS = 800, 100
+
+
+class Stepper(NamedTuple):
+    """Each is (dim,). All are 0 before the first step."""
+
+    log_step: Vector
+    gain: Vector  # How fast the step still adapts.
+    inertia: Vector  # The momentum is 1 − exp(−inertia).
+    move: Vector  # The last one.
+    gradient: Vector  # The last one.
+    slope: Vector  # The part of the last optimistic gradient that the set left room for.
+    change: Vector  # That slope, less the one before.
+    power: Vector  # The running mean of slope².
+    mean: Vector  # Of the recent iterates.
+
+
+class Signs(NamedTuple):
+    """What the last three slopes show, each from 0 to 1."""
+
+    steady: Vector
+    reversal: Vector
+    swing: Vector
+    zigzag: Vector
+    unrest: Vector  # How large the slope's change is, beside its recent size.
+
+
+def step(
+    action_set: ActionSet, x: Vector, last: Stepper, gradient: Vector, blur: Vector, block: Count
+) -> tuple[Vector, Stepper]:
+    """The next iterate. Slopes smaller than `blur` may be errors, so they adapt nothing."""
+    first, floor = last.gain == 0, blur**2 + float(jnp.finfo(x.dtype).tiny) ** 0.8
+    log_step = jnp.where(first, _first_log_step(action_set, gradient**2 + floor), last.log_step)
+    # A projection keeps equilibria in place only with one step for coordinates that a face couples.
+    # So a trial with that step finds the slope that is left, and then each coordinate uses its own.
+    common = log_step if isinstance(action_set, Box) else log_step.mean()
+    log_step = common + at_most(at_least(log_step - common, -_MOST_SKEW), _MOST_SKEW)
+    ahead = gradient + jnp.where(first, 0, _OPTIMISM * (gradient - last.gradient))
+    trial = jnp.exp(common)
+    slope = (action_set.project(x + trial * ahead) - x) / trial
+
+    state, signs = _observed(last._replace(log_step=log_step), slope, floor, first)
+    state = _adapted(state, signs, first)
+    uphill = (slope * last.move >= 0) | (slope**2 < floor)
+    momentum = (1 - jnp.exp(-state.inertia)) * jnp.where(uphill, 1, _BRAKE)
+    pressure = trial * (ahead - slope)  # It keeps x on the faces that the trial met.
+    moved = action_set.project(
+        x + jnp.exp(state.log_step) * slope + momentum * last.move + pressure
+    )
+    return _averaged(moved, state._replace(move=moved - x, gradient=gradient), block)
+
+
+def _first_log_step(action_set: ActionSet, squares: Vector) -> Vector:
+    """The first move crosses a fixed share of the set."""
+    width = action_set.width
+    if isinstance(action_set, Box):
+        return jnp.log(_FIRST_MOVE * jnp.where(width > 0, width, 1)) - jnp.log(squares) / 2
+    return jnp.full_like(squares, jnp.log(_FIRST_MOVE * width.max()) - jnp.log(squares.sum()) / 2)
+
+
+def _observed(last: Stepper, slope: Vector, floor: Vector, first: Vector) -> tuple[Stepper, Signs]:
+    def agreement(new: Vector, old: Vector) -> tuple[Vector, Vector]:
+        cosine = 2 * new * old / (new**2 + old**2 + floor)
+        return at_least(cosine, 0), at_least(-cosine, 0)
+
+    change = jnp.where(first, 0, slope - last.slope)
+    power = slope**2 + jnp.where(first, 0, _POWER_MEMORY * (last.power - slope**2))
+    unrest = change**2 / (change**2 + _LARGE_CHANGE * power + floor)
+    signs = Signs(*agreement(slope, last.slope), *agreement(change, last.change), unrest)
+    return last._replace(slope=slope, change=change, power=power), signs
+
+
+def _adapted(last: Stepper, signs: Signs, first: Vector) -> Stepper:
+    steady, reversal, swing, zigzag, unrest = signs
+    gain = jnp.where(first, 1, last.gain)
+    growth = steady * (_GROWTH + _CALM_GROWTH * (1 - unrest))
+    cut = _REVERSAL_CUT * reversal + _ZIGZAG_CUT * zigzag * unrest
+    log_step = once(last.log_step + gain * (growth - cut))
+    gain /= 1 + _SETTLING * gain * (reversal + _SETTLING_BY_CHANGE * unrest)
+
+    inertia = jnp.where(first, _LEAST_INERTIA, last.inertia)
+    inertia += steady * (_BUILD_UP - _LEAK * inertia) - _SWING_CUT * swing * unrest
+    inertia = at_most(at_least(inertia, _LEAST_INERTIA), _MOST_INERTIA)
+    return last._replace(log_step=log_step, gain=at_least(gain, _LEAST_GAIN), inertia=inertia)
+
+
+def _averaged(x: Vector, state: Stepper, block: Count) -> tuple[Vector, Stepper]:
+    """Late in a run, start again from the recent mean. That ends rotations too slow to damp."""
+    count = block % _AVERAGED_BLOCKS + 1
+    mean = state.mean + (x - state.mean) / count.astype(x.dtype)
+    restart = (block >= _FIRST_AVERAGED) & (count == _AVERAGED_BLOCKS)
+    return jnp.where(restart, mean, x), state._replace(mean=mean)

@@ -1,0 +1,65 @@
+"""The schedule that all `Orthogonal` players share: blocks of rounds, and a code for each place.
+
+With n places, a block has n + 1 coded rounds, one that repeats the first, and one idle round for
+each round by which a reward can be late.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+
+from jaxbandit._types import (
+    Count,
+    Direction,
+    Scalar,
+)
+from jaxbandit._xla.arithmetic import once
+from jaxbandit.learners._base import Player, Round
+
+
+def coded_rounds(player: Player) -> int:
+    return player.total_dim + 1
+
+
+def block_rounds(player: Player) -> int:
+    return coded_rounds(player) + 1 + player.delay
+
+
+class Clock(NamedTuple):
+    block: Count  # Both count from 0.
+    slot: Count
+
+    @classmethod
+    def at(cls, player: Player, t: Scalar) -> Self:
+        return cls(*jnp.divmod(t.astype(jnp.int32) - 1, block_rounds(player)))
+
+
+def code(player: Player, now: Round) -> Direction:
+    """This round's entries of the player's codes, as a vector of length at most 1.
+
+    Place j has cos(π (j + 1)(slot + ½) / (n + 1)). These sum to 0 over a block and are orthogonal.
+    Unlike Hadamard's, they exist for every n, so no round is wasted.
+    """
+    (block, slot), length = Clock.at(player, now.t), coded_rounds(player)
+    freedom = player.action_set.freedom
+    places = (player.seat + 1 + jnp.arange(freedom)).astype(jnp.uint32)
+    row = jnp.where(slot < length, slot, 0).astype(jnp.uint32)
+    # Whole turns are taken out in integers, or float32 would lose the orthogonality.
+    steps = (places * (2 * row + 1) % (4 * length)).astype(now.t.dtype)
+    # Second-order terms keep their sign when the codes change theirs, so two blocks cancel them.
+    sign = jnp.where(slot > length, 0, 1 - 2 * (block & 1)).astype(now.t.dtype)
+    return now.fixed_signs * once(_cosine(steps * (1 / length)) * (sign / freedom**0.5))
+
+
+def _cosine(quarters: Direction) -> Direction:
+    """Of 0 to 4 quarter turns, by a series, since XLA does not vectorise `cos` on a CPU."""
+    angle, series = (abs(quarters - 2) - 1) * (jnp.pi / 2), 0.0
+    for power in range(19, 0, -2):
+        series = 1 / math.factorial(power) - angle**2 * series
+    return angle * series
+
+
+def energy(player: Player) -> float:
+    """The sum of one entry's squares over the coded rounds."""
+    return coded_rounds(player) / (2 * player.action_set.freedom)

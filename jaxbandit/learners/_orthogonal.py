@@ -1,0 +1,180 @@
+"""A learner whose exploration cancels out of the other players' estimates."""
+
+import warnings
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jaxbandit._arrays import is_traced
+from jaxbandit._pytree import select
+from jaxbandit._types import (
+    Count,
+    Feedback,
+    Flag,
+    Scalar,
+    Vector,
+)
+from jaxbandit._xla.arithmetic import at_least, at_most
+from jaxbandit.learners import _block_step, _probing
+from jaxbandit.learners._adaptive import RADIUS, Adaptive, climb
+from jaxbandit.learners._adaptive_state import LEAST_STIFFNESS, MOST_STIFFNESS, AdaptiveState
+from jaxbandit.learners._base import Learner, Player, Round
+from jaxbandit.learners._codes import Clock, block_rounds, code, coded_rounds, energy
+from jaxbandit.learners._occasionally import occasionally
+from jaxbandit.learners._units import units
+
+_LEAST_BLOCKS = 40
+
+
+class Tally(NamedTuple):
+    """What the present block's rewards add up to."""
+
+    heard: Scalar  # (), how many have come; counted only under a delay
+    level: Scalar  # (), the first of them, which is subtracted from all to save their digits
+    correlation: Vector  # (dim,)
+    mismatch: Scalar  # (), between the two rounds with the same actions
+
+
+class OrthogonalState(NamedTuple):
+    x: Vector  # (dim,), the iterate, which may lie on the boundary
+    tally: Tally
+    stepper: _block_step.Stepper
+    probe: _probing.Probe
+    # Its x and stiffness give the ellipsoid that is played on. They move only once `noisy` is set.
+    adaptive: AdaptiveState
+    noisy: Scalar  # (), 0 or 1
+
+
+class Orthogonal(Learner):
+    """Finds equilibria almost exactly, from one reward a round and no game constants.
+
+    It assumes one thing more than the other learners: players share a clock, and each knows its own
+    seat and the total dimension n. They exchange nothing. All hold still for a block of n + 2
+    rounds and wobble by orthogonal codes, so each can read its own gradient from its rewards.
+
+    If rewards are noisy, or other players ignore the codes, it widens its probes, and then averages
+    as `Adaptive` does. Delays lengthen the blocks. Missed updates are refused.
+
+    Its results are measured, not proved.
+
+    >>> from jaxbandit import games, simulate
+    >>> game = games.Cournot(a=4, b=1, costs=[0, 0.1, 0.2, 0.3])
+    >>> bool(simulate(game, Orthogonal(), rounds=2000).error[:, -1].max() < 1e-6)
+    True
+    """
+
+    starts_on_boundary = True
+
+    def check_player(self, player: Player) -> None:
+        chance = player.update_probability
+        if chance is not None and (is_traced(chance) or chance.min() < 1):
+            raise ValueError(
+                "Orthogonal() cannot miss updates: the other players' codes cancel only over a "
+                "whole block of rewards. Leave out update_probability, or use Adaptive()."
+            )
+        least = _LEAST_BLOCKS * block_rounds(player)
+        if player.rounds is not None and player.rounds < least:
+            warnings.warn(
+                "This run is too short for Orthogonal(), which moves once in "
+                f"{block_rounds(player):,} rounds at total dimension {player.total_dim:,}. "
+                f"Play at least {least:,} rounds, or use Adaptive().",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
+    def init(self, player: Player, start: Vector) -> OrthogonalState:
+        zero, probe = jnp.zeros((), start.dtype), _probing.first_probe(start)
+        adaptive = _aimed(player, Adaptive().init(player, start), start, probe.radius)
+        tally = Tally(zero, zero, jnp.zeros_like(start), zero)
+        stepper = _block_step.Stepper(*[jnp.zeros_like(start)] * len(_block_step.Stepper._fields))
+        return OrthogonalState(start, tally, stepper, probe, adaptive._replace(memory=None), zero)
+
+    def iterate_of(self, player: Player, state: OrthogonalState) -> Vector:
+        return state.adaptive.x
+
+    def act(
+        self, player: Player, state: OrthogonalState, now: Round
+    ) -> tuple[Vector, tuple[Vector, Count]]:
+        action_set, x, noisy = player.action_set, state.adaptive.x, state.noisy > 0
+        weight = state.adaptive.stiffness * jnp.where(noisy, jnp.sqrt(now.t), 1)
+        curvature = action_set.curvature(x, weight * (1 / units(action_set) ** 2))
+        offset, dual = curvature.sample(jnp.where(noisy, now.direction, code(player, now)))
+        return action_set.confine(x + RADIUS * offset), (dual, Clock.at(player, now.t).slot)
+
+    def update(
+        self,
+        player: Player,
+        state: OrthogonalState,
+        now: Round,
+        memo: tuple[Vector, Count],
+        reward: Feedback,
+    ) -> OrthogonalState:
+        held, (dual, slot) = state.adaptive, memo
+        climbed = climb(player.action_set, held, now.t, dual, reward)
+        x, stiffness = select(
+            state.noisy > 0, (climbed.x, climbed.stiffness), (held.x, held.stiffness)
+        )
+        state = state._replace(
+            tally=_counted(player, state.tally, dual, slot, reward),
+            adaptive=climbed._replace(x=x, stiffness=stiffness, calm=held.calm),
+        )
+        # Under a delay, a block's last reward comes in one of its idle rounds.
+        due = Clock.at(player, now.t).slot >= coded_rounds(player)
+        return occasionally(due, _end_block, state, player, now.t)
+
+
+def _counted(player: Player, tally: Tally, dual: Vector, slot: Count, reward: Scalar) -> Tally:
+    length = coded_rounds(player)
+    level = jnp.where(tally.heard == 0 if player.delay else slot == 0, reward, tally.level)
+    # One wild reward must not overflow anything.
+    most = float(jnp.finfo(reward.dtype).max) ** 0.3
+    departure = at_most(at_least(reward - level, -most), most)
+    role = (slot == 0).astype(reward.dtype) - (slot == length)
+    return Tally(
+        tally.heard + (slot <= length) if player.delay else tally.heard,
+        level,
+        tally.correlation + jnp.where(slot < length, departure, 0) * dual,
+        tally.mismatch + role * departure,
+    )
+
+
+def _end_block(state: OrthogonalState, player: Player, t: Scalar) -> OrthogonalState:
+    action_set, tally, block = player.action_set, state.tally, Clock.at(player, t).block
+    whole: Flag | bool = tally.heard > coded_rounds(player) if player.delay else True
+    gradient = tally.correlation * (1 / (RADIUS * energy(player)))
+    probe, reading = _probing.read(player, state.probe, state.stepper, tally.level, tally.mismatch)
+    stepped = _block_step.step(action_set, state.x, state.stepper, gradient, reading.blur, block)
+    x, stepper = select(reading.usable & whole, stepped, (state.x, state.stepper))
+
+    flat = (tally.correlation == 0).all()
+    probe, stop, afresh = _probing.resize(player, probe, reading, x, stepper, flat, block)
+    aimed = _aimed(player, state.adaptive, x, probe.radius)
+    aimed = select(stop, _handed_over(aimed, afresh, t), aimed)
+    in_blocks = whole & (state.noisy == 0)
+    return OrthogonalState(
+        x,
+        select(whole, Tally(0 * t, tally.level, 0 * x, 0 * t), tally),
+        stepper,
+        select(whole, probe, state.probe),
+        select(in_blocks, aimed, state.adaptive),
+        jnp.where(in_blocks & stop, 1, state.noisy),
+    )
+
+
+def _handed_over(adaptive: AdaptiveState, afresh: Flag, t: Scalar) -> AdaptiveState:
+    """Either with wide probes, or with the present ones and a ceiling that allows them."""
+    # `Adaptive`'s weight has a factor √t, which the blocks' has not.
+    stiffness = at_least(jnp.where(afresh, 0, adaptive.stiffness / jnp.sqrt(t)), LEAST_STIFFNESS)
+    allowing = adaptive.spread * (stiffness.max() / MOST_STIFFNESS)
+    widest = at_least(adaptive.widest_spread, allowing)
+    return adaptive._replace(stiffness=stiffness, widest_spread=widest)
+
+
+def _aimed(player: Player, adaptive: AdaptiveState, x: Vector, radius: Vector) -> AdaptiveState:
+    """With an ellipsoid of about this radius, in widths, beside x and clear of the boundary."""
+    action_set = player.action_set
+    reach = radius * action_set.freedom**0.5
+    inwards = at_most(2 * jnp.where(action_set.width > 0, reach, 1).min(), 0.5)
+    pivot = action_set.confine(x + inwards * (action_set.centre - x), deep=True)
+    zeros = jnp.zeros_like(x)
+    return adaptive._replace(x=pivot, stiffness=1 / reach**2, path=zeros, wander=zeros)

@@ -1,0 +1,105 @@
+"""How wide `Orthogonal` probes: as narrowly as rounding and noise allow."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from jaxbandit._types import (
+    Count,
+    Flag,
+    Scalar,
+    Vector,
+)
+from jaxbandit._xla.arithmetic import at_least, at_most, once
+from jaxbandit.learners._base import Player
+from jaxbandit.learners._block_step import Stepper
+from jaxbandit.learners._codes import coded_rounds
+from jaxbandit.learners._units import units
+
+_SHRINKING, _WIDENING, _WIDEST = 0.7, 2.0, 0.03
+_BALANCE, _DIGITS, _SHARE_OF_MOVE = 0.5, 1.0, 0.3
+_SAME_REWARD, _SURPRISE, _NOISE_MEMORY, _STRIKE_MEMORY = 16, 100, 0.7, 0.9
+_LIGHT_NOISE, _FEW_STRIKES, _NOISY_BLOCKS = 7e-4, 6, 128
+
+
+class Probe(NamedTuple):
+    radius: Vector  # (dim,), in widths
+    noise: Scalar  # (), the recent differences between rewards for the same actions
+    strikes: Scalar  # (), how many recent blocks had such a difference
+
+
+class Reading(NamedTuple):
+    error: Scalar  # (), of one reward, from noise and rounding
+    widening: Scalar  # (), above 1 if that error is far larger than the probe was made for
+    blur: Vector  # (dim,), the likely error of the gradient
+
+    @property
+    def usable(self) -> Flag:
+        return self.widening == 1
+
+
+def first_probe(x: Vector) -> Probe:
+    zero = jnp.zeros((), x.dtype)
+    return Probe(jnp.full_like(x, _first_radius(x)), zero, zero)
+
+
+def _first_radius(like: Vector) -> float:
+    return float(jnp.finfo(like.dtype).eps) ** (1 / 3)
+
+
+def read(
+    player: Player, probe: Probe, stepper: Stepper, level: Scalar, mismatch: Scalar
+) -> tuple[Probe, Reading]:
+    """Judge a block by its two rounds with the same actions, whose rewards differ by `mismatch`."""
+    rounding = float(jnp.finfo(level.dtype).eps) * abs(level)
+    struck = abs(mismatch) > _SAME_REWARD * rounding
+    seen, expected = jnp.where(struck, abs(mismatch), 0), probe.noise + rounding
+    surprise = seen > _SURPRISE * expected
+    ratio = seen / at_least(expected, seen * 1e-30 + jnp.finfo(level.dtype).tiny)
+    noise = at_least(seen, _NOISE_MEMORY * probe.noise)
+
+    # Errors in the rewards grow as the radius falls, and second-order terms as it rises.
+    radius = probe.radius * units(player.action_set)
+    blur = (noise + rounding) * coded_rounds(player) ** -0.5 / radius
+    blur += jnp.where(stepper.gain > 0, radius * jnp.exp(-stepper.log_step), 0)
+    most = float(jnp.finfo(level.dtype).max) ** 0.45
+    reading = Reading(
+        noise + rounding, jnp.sqrt(jnp.where(surprise, ratio, 1)), at_most(blur, most)
+    )
+    return Probe(probe.radius, noise, _STRIKE_MEMORY * probe.strikes + struck), reading
+
+
+def resize(
+    player: Player,
+    probe: Probe,
+    reading: Reading,
+    x: Vector,
+    stepper: Stepper,
+    flat: Flag,
+    block: Count,
+) -> tuple[Probe, Flag, Flag]:
+    """The next block's probe, whether blocks should end for good, and whether to start afresh.
+
+    `flat` says that all of this block's rewards were equal.
+    """
+    eps, width = float(jnp.finfo(x.dtype).eps), units(player.action_set)
+    # The step is about 1 / curvature, so the gradient's error then moves x by about the radius.
+    long_step = jnp.exp(stepper.log_step + at_least(stepper.inertia, 0))
+    variance = _BALANCE * reading.error * coded_rounds(player) ** -0.5 * long_step
+    variance = jnp.where(stepper.gain > 0, variance, 0) + _DIGITS * eps * x**2
+    wanted = jnp.sqrt(variance / width**2 + eps**1.6)
+    # A reward may round more coarsely than its size shows, and then x does not come to rest.
+    wanted = at_least(wanted, at_most(_SHARE_OF_MOVE * abs(stepper.move) / width, eps**0.5))
+    wanted = jnp.where(flat, _WIDEST, wanted)
+    radius = at_most(at_least(wanted, _SHRINKING * probe.radius), _WIDENING * probe.radius)
+    radius = once(
+        at_most(jnp.where(reading.usable, radius, reading.widening * probe.radius), _WIDEST)
+    )
+
+    # Under light noise, blocks first do what they can. All players then stop in the same one, since
+    # each one's moves disturb the rest.
+    needed = jnp.where((probe.strikes > 1.5) & (player.action_set.width > 0), wanted, 0).max()
+    heavy, plateau = needed > max(_LIGHT_NOISE, _first_radius(x)), flat & (block == 0)
+    afresh = (heavy & (probe.strikes < _FEW_STRIKES)) | plateau
+    stop = heavy | plateau | ((needed > _first_radius(x)) & (block >= _NOISY_BLOCKS))
+    return probe._replace(radius=jnp.where(afresh, _WIDEST, radius)), stop, afresh
