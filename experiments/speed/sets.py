@@ -31,7 +31,7 @@ def _rewards(values: Profile, x: Profile) -> PerPlayer:
     return (x * (values - x.mean(axis=0) - x)).sum(axis=1)
 
 
-def market(action_set: ActionSet, values: np.ndarray) -> jb.games.Batch:
+def market(action_set: ActionSet | list[Simplex], values: np.ndarray) -> jb.games.Batch:
     """A game for each trial's values, which are (trials, players, dim) and within [0, 1]."""
     rewards = (jax.tree_util.Partial(_rewards, own) for own in values)
     constants = {"players": values.shape[1], "beta": 2, "reward_bound": 2 * DIM}
@@ -71,3 +71,13 @@ def on_every_set(repeats: int) -> Iterator[Line]:
         yield Line(work, "time / C", ours.seconds / c.seconds, c_target, against_c)
         ratio = ours.seconds / budget.seconds
         yield Line(work, "time / budget set", ratio, budget_target, figures(ours, budget))
+    yield _many_sizes(repeats)
+
+
+def _many_sizes(repeats: int) -> Line:
+    values = np.random.default_rng(0).random((1, 500, 31))
+    lists = [Simplex(2 + i % 30) for i in range(500)], [Simplex(31)] * 500
+    jobs = (functools.partial(in_jax, market(each, values), 100) for each in lists)
+    many, one = (timing.compile_seconds for timing in side_by_side(repeats, *jobs))
+    work = "500 players on simplices, 30 sizes"
+    return Line(work, "compiling / one size", many / one, "≤ 3", f"{many:.3g} s / {one:.3g} s")

@@ -8,7 +8,6 @@ import pytest
 import jaxbandit as jb
 from experiments.speed import rivals, sets
 from experiments.speed.rivals import fkm_in_c, in_c, in_numpy
-from tests.compilations import quick_compilation  # noqa: F401
 
 COURNOT, KELLY = jb.games.Cournot.random(11, trials=4), jb.games.Kelly.random(9, 5, trials=2)
 

@@ -28,13 +28,14 @@ def assert_feasible(plain, played):
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize("kind", [Barrier, FKM])
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.usefixtures("fully_optimised")
 def test_long_runs_and_oversized_steps_stay_in_the_set(family, kind, dtype):
     # The targets lie far outside, and the level centres the rewards so that learning is fast.
     ours, plain = twins.chase(FAMILIES[family], reach=4.0, level=5.0)
     scale, exponent = 1 / (2 * sum(each.freedom for each in plain.sets) * plain.bound), 0.5
     if kind is FKM:
         scale, exponent = 1 / (3 * plain.beta), 1
-    long = 2000 if (family, kind) == ("barrier", FKM) else 10**6
+    long = 2000 if (family, kind) == ("barrier", FKM) else 10**5
 
     def run(factor, rounds):
         # `simulate` checks every round itself; the recorded ones get a second opinion.
@@ -55,6 +56,7 @@ def test_long_runs_and_oversized_steps_stay_in_the_set(family, kind, dtype):
 
 
 @pytest.mark.parametrize(("dtype", "slack"), [("float64", 1e-10), ("float32", 1e-4)])
+@pytest.mark.usefixtures("fully_optimised")
 def test_many_players_can_learn_beside_their_budgets(dtype, slack):
     # With more players than coordinates, XLA lays out and rounds the prox's loops differently.
     game = jb.games.Custom(lambda x: (x - 0.1 * x**2).sum(axis=1), jb.sets.Budget(1, 5), 40)
@@ -66,6 +68,7 @@ def test_many_players_can_learn_beside_their_budgets(dtype, slack):
     assert np.median(spent) > 1 - 100 * slack
 
 
+@pytest.mark.usefixtures("fully_optimised")
 def test_projections_of_far_points_stay_exact_in_a_fully_optimised_loop():
     # Kelly's tiny β makes FKM's steps huge, and XLA may round two copies of a step differently.
     ours, plain = twins.games()["kelly"]

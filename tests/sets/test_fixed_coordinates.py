@@ -7,7 +7,6 @@ import pytest
 import jaxbandit as jb
 from jaxbandit import learners
 from tests import twins
-from tests.compilations import quick_compilation  # noqa: F401
 
 LOWER = np.array([[0, 0.3, 0], [0, 0, -7.1], [0.1, 0, 2]])
 UPPER = np.array([[1, 0.3, 1], [0, 1, -7.1], [0.1, 0, 2]])  # The last player has no choice.

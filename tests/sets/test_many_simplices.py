@@ -11,7 +11,6 @@ from jaxbandit._simulate.job import Job
 from jaxbandit.learners import FKM, Barrier
 from jaxbandit.sets import _group
 from tests import reference
-from tests.compilations import quick_compilation  # noqa: F401
 
 SIZES = [5, 2, 5]
 SETS = [*map(jb.sets.Simplex, SIZES), jb.sets.Box(0, 1)]

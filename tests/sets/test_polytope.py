@@ -13,7 +13,6 @@ from scipy.spatial import HalfspaceIntersection
 import jaxbandit as jb
 from jaxbandit.sets._triangular import from_hessian, from_rows
 from tests import reference
-from tests.compilations import quick_compilation  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("x64")
 

@@ -12,7 +12,6 @@ import jaxbandit as jb
 from jaxbandit._pytree import retraced
 from jaxbandit.sets._threshold import _by_sorting
 from tests import twins
-from tests.compilations import quick_compilation  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("x64")
 

@@ -8,7 +8,6 @@ from scipy.optimize import minimize
 
 import jaxbandit as jb
 from tests import reference, twins
-from tests.compilations import quick_compilation  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("x64")
 
