@@ -60,7 +60,7 @@ class Team(NamedTuple):
             jax.tree.map(lambda _: None, self.player),
             action_set=self.player.action_set.player_axes(),
             weight=0 if np.ndim(self.player.weight) else None,
-            update_probability=0 if np.ndim(self.player.update_probability) else None,
+            update_probability=0 if getattr(self.player.update_probability, "ndim", 0) else None,
             seat=0,
         )
         mapped = jax.vmap(function, (axes, 0, *[0] * len(by_member)))
