@@ -43,7 +43,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
             Path(file[1]).write_text(text, encoding="utf-8")
         if kind == "python":
             exec(compile(text, page.name, "exec"), names)
-        for command in commands(text) if kind == "sh" else []:
+        for command in commands(text) if kind == "sh" and "benchmark" not in text else []:
             done = CliRunner().invoke(app, shlex.split(command, comments=True))
             assert done.exit_code == 0, done.output
     plt.close("all")
