@@ -31,7 +31,7 @@ def with_published(finals: pd.DataFrame) -> pd.DataFrame:
     # The paper prints two digits, and rounding adds the variance of a uniform draw.
     last_digit = 10 ** (np.floor(np.log10(table["published_mean"])) - 1)
     variance = (
-        table["std"] ** 2 / table["trials"]
+        table["std"] ** 2 / (table["trials"] - 1)
         + table["published_std"] ** 2 / _PUBLISHED_TRIALS
         + last_digit**2 / 12
     )
