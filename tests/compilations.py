@@ -4,8 +4,6 @@ import contextlib
 
 import jax
 
-quick_compilation = None
-
 
 @contextlib.contextmanager
 def compilations():

@@ -8,7 +8,6 @@ from scipy import stats
 
 import jaxbandit as jb
 from jaxbandit.feedback import Delay, Gaussian, StateDependent, Uniform
-from tests.compilations import quick_compilation  # noqa: F401
 
 ROUNDS, PLAYERS = 400, 3
 SENT = np.arange(1, ROUNDS + 1)

@@ -13,7 +13,6 @@ from typer.testing import CliRunner
 
 import jaxbandit as jb
 from jaxbandit._cli import app
-from tests.compilations import quick_compilation  # noqa: F401
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -7,7 +7,6 @@ from scipy.optimize import minimize
 import jaxbandit as jb
 from jaxbandit.metrics import NashGap, Regret
 from tests import twins
-from tests.compilations import quick_compilation  # noqa: F401
 
 
 def hindsight_gain(plain, played, rounds, i):

@@ -1,1 +1,1 @@
-"""How the learners compare, and what `Adaptive` reaches."""
+"""How the learners compare, and what `Adaptive` and `Orthogonal` reach."""

@@ -7,14 +7,18 @@ from typing import Annotated
 import typer
 
 from experiments._report import markdown_table, output_folder, write_csv, write_markdown
-from experiments.learners import adaptive, rivals
+from experiments.learners import adaptive, orthogonal, rivals
 
 
 class Part(enum.StrEnum):
     TABLES = "tables"
     SLOPES = "slopes"
     DOZEN = "dozen"
+    DRAWS = "draws"
+    GAMES = "games"
+    CHART = "chart"
     RIVALS = "rivals"
+    UNTUNED = "untuned"
     BASELINE = "baseline"
     LATE = "late"
     DATA = "data"
@@ -28,7 +32,7 @@ def main(
     ] = None,
     out: Annotated[Path | None, typer.Option(help="The folder for results.")] = None,
 ) -> None:
-    """Measure Adaptive, and compare all learners at equal queries."""
+    """Measure Adaptive and Orthogonal, and compare all learners at equal queries."""
     if data is not None and not any(data.glob("*.mat")):
         raise typer.BadParameter(f"{data} holds no .mat file.", param_hint="--data")
     folder = output_folder(out)
@@ -36,7 +40,11 @@ def main(
         Part.TABLES: adaptive.against_the_tables,
         Part.SLOPES: adaptive.slopes,
         Part.DOZEN: adaptive.on_the_dozen,
-        Part.RIVALS: rivals.compare,
+        Part.DRAWS: adaptive.over_five_draws,
+        Part.GAMES: orthogonal.on_games,
+        Part.CHART: lambda: orthogonal.against_adaptive(folder / "orthogonal-or-adaptive.png"),
+        Part.RIVALS: lambda: rivals.with_tuning(folder / "learners.png"),
+        Part.UNTUNED: rivals.untuned,
         Part.BASELINE: rivals.with_and_without_baseline,
         Part.LATE: rivals.under_late_feedback,
         Part.DATA: data and (lambda: adaptive.on_data_sets(data)),

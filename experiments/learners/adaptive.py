@@ -7,10 +7,10 @@ import pandas as pd
 
 import jaxbandit as jb
 from experiments._report import plus_minus
-from experiments._slopes import fit_slope
 from experiments.learners.dozen import HELD_OUT, TUNING
 from experiments.paper.settings import ROWS
-from jaxbandit.learners import Adaptive, Barrier
+from jaxbandit._statistics import fit_slope
+from jaxbandit.learners import Adaptive, Barrier, Orthogonal
 
 INTERIOR_COURNOT = jb.games.Cournot(a=4, b=1, costs=np.linspace(0, 0.4, 5))
 
@@ -30,8 +30,25 @@ def against_the_tables() -> pd.DataFrame:
                 "start": float(result.start_error.mean()),
                 "published barrier": row.barrier_mean,
                 "Adaptive": _final(result),
-                "times lower": row.barrier_mean / _final(result),
+                "Orthogonal": _final(jb.simulate(row.batch(), Orthogonal(), row.rounds)),
             }
+        )
+    return pd.DataFrame(rows)
+
+
+def over_five_draws() -> pd.DataFrame:
+    """How many times below the published error, on five draws of each row's ten instances."""
+    rows = []
+    for row in (row for row in ROWS if row.game != "zero-sum"):
+        runs = (
+            jb.simulate(
+                row.batch(seed=seed), Adaptive(), row.rounds, seed=seed, record=[row.rounds]
+            )
+            for seed in range(5)
+        )
+        gains = [row.barrier_mean / _final(run) for run in runs]
+        rows.append(
+            {"game": row.game, "setting": row.setting, "least": min(gains), "most": max(gains)}
         )
     return pd.DataFrame(rows)
 

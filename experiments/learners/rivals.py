@@ -1,53 +1,72 @@
-"""Every learner on every built-in game, at equal queries."""
+"""The learners side by side, at equal queries."""
 
-import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import optax
 import pandas as pd
+from matplotlib.figure import Figure
 
 import jaxbandit as jb
+from experiments._report import number, save_figure
 from experiments.learners.adaptive import INTERIOR_COURNOT
-from jaxbandit import games
-from jaxbandit.learners import (
-    FKM,
-    Adaptive,
-    Barrier,
-    GradientPlay,
-    HazanLevy,
-    Learner,
-    PowerLaw,
-    ResidualFKM,
-    TwoPoint,
-)
+from jaxbandit import games, learners
+from jaxbandit._statistics import Estimate
+from jaxbandit.learners import FKM, Adaptive, Barrier, Learner, PowerLaw
 
 QUERIES = 20_000
-_STEP_SCALES = 10.0 ** np.arange(-3, 3.1, 0.5)
-_RADIUS_SCALES = (0.01, 0.1, 1.0, 10.0)
+# The default step and radius are the multiples 1 and 1, so tuning can always keep them.
+_GRID = {"step": 10.0 ** np.arange(-3, 1.1, 0.5), "radius": [0.01, 0.03, 0.1, 0.3, 1.0, 3.0]}
+# Each with the exponent of its radius.
+_TUNED: dict[str, tuple[Callable[..., Learner], float]] = {
+    "FKM, tuned": (FKM, 1 / 3),
+    "FKM with δ ∝ t^−¼, tuned": (FKM, 1 / 4),
+    "GaussianSampling, tuned": (learners.GaussianSampling, 1 / 4),
+    "ExtremumSeeking, tuned": (learners.ExtremumSeeking, 1 / 3),
+    "ResidualFKM, tuned": (learners.ResidualFKM, 1 / 3),
+    "OptimisticResidual, tuned": (learners.OptimisticResidual, 1 / 3),
+    "TwoPoint, tuned": (learners.TwoPoint, 1 / 3),
+}
 
 
-class Problem(NamedTuple):
-    game: Any
-    noise: Any = None
+def _tuned(game: Any, kind: Callable[..., Learner], exponent: float) -> Learner:
+    def make(step: float, radius: float) -> Learner:
+        return kind(step=PowerLaw(step / (3 * game.beta), 1), radius=PowerLaw(radius, exponent))
 
-    def score(self, learner: Learner, trials: int = 10, seed: int = 0) -> float:
-        """The mean final error, or in an online problem the regret for each round."""
-        rounds = QUERIES // 2 if learner.observes == "two_rewards" else QUERIES
-        result = jb.simulate(
-            self.game, learner, rounds, trials, seed, noise=self.noise, record=[rounds]
-        )
-        last = result.metrics["regret"] / rounds if "regret" in result.metrics else result.error
-        return float(last.mean())
+    return jb.tune(game, make, _GRID, QUERIES, trials=4).learner
 
-    def tuned(self, kind: Callable[..., Learner]) -> Learner:
-        """The best of a grid of steps γ / t and radii δ / t^(1/3), judged on another seed."""
-        grid = (
-            kind(step=PowerLaw(step, 1), radius=PowerLaw(radius, 1 / 3))
-            for step, radius in itertools.product(_STEP_SCALES, _RADIUS_SCALES)
-        )
-        return min(grid, key=lambda learner: self.score(learner, trials=4, seed=1))
+
+def with_tuning(figure_path: Path) -> pd.DataFrame:
+    game = INTERIOR_COURNOT
+    rivals: dict[str, Learner] = {
+        "Orthogonal": learners.Orthogonal(),
+        "Adaptive": Adaptive(),
+        "Barrier": Barrier(),
+        "FKM": FKM(),
+    }
+    rivals |= {name: _tuned(game, *settings) for name, settings in _TUNED.items()}
+    study = jb.compare(game, rivals, QUERIES)
+    figure = Figure(figsize=(9, 5), layout="constrained")
+    axes = study.plot(ax=figure.subplots())
+    axes.set_ylim(1e-3, 1)  # Orthogonal leaves through the floor.
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    save_figure(figure, figure_path)
+    return pd.DataFrame(
+        {
+            "learner": name,
+            "error [95% interval]": "{} [{}, {}]".format(*(number(x, 2) for x in row[:3])),
+            "slope of error²": str(Estimate(*2 * row[3:])),
+        }
+        for name, row in zip(study.table.index, study.table.to_numpy(), strict=True)
+    )
+
+
+def _final(game: Any, rivals: dict[str, Learner], **options: Any) -> dict[str, float]:
+    """The mean final errors, or in an online problem the regrets for each round."""
+    study = jb.compare(game, rivals, QUERIES, metric="regret" if game.online else None, **options)
+    return dict(study.table[study.metric] / (QUERIES if game.online else 1))
 
 
 def _potential() -> games.Game:
@@ -61,47 +80,40 @@ def _potential() -> games.Game:
     )
 
 
-def problems() -> dict[str, Problem]:
-    return {
-        "Cournot, at capacity": Problem(games.Cournot.random(20)),
-        "Cournot, interior": Problem(INTERIOR_COURNOT),
-        "the same, noise ±1": Problem(INTERIOR_COURNOT, jb.feedback.Uniform(1)),
-        "Kelly": Problem(games.Kelly.random(10, 2)),
-        "pricing": Problem(games.Pricing.random(10)),
-        "zero-sum": Problem(games.ZeroSum.random(10)),
-        "logistic": Problem(games.Logistic(*jb.datasets.load())),
-        "potential": Problem(_potential()),
-        "online pricing (regret)": Problem(games.OnlinePricing.random(3)),
+def untuned() -> pd.DataFrame:
+    problems: dict[str, tuple[Any, Any]] = {
+        "Cournot, at capacity": (games.Cournot.random(20), None),
+        "Cournot, interior": (INTERIOR_COURNOT, None),
+        "the same, noise ±1": (INTERIOR_COURNOT, jb.feedback.Uniform(1)),
+        "Kelly": (games.Kelly.random(10, 2), None),
+        "pricing": (games.Pricing.random(10), None),
+        "zero-sum": (games.ZeroSum.random(10), None),
+        "logistic": (games.Logistic(*jb.datasets.load()), None),
+        "potential": (_potential(), None),
+        "online pricing (regret)": (games.OnlinePricing.random(3), None),
     }
-
-
-def compare() -> pd.DataFrame:
-    untuned = {
+    rivals = {
         "Adaptive": Adaptive(),
         "Barrier": Barrier(),
         "with baseline": Barrier(baseline=True),
-        "HazanLevy": HazanLevy(),
+        "HazanLevy": learners.HazanLevy(),
         "FKM": FKM(),
+        "GradientPlay": learners.GradientPlay(
+            optax.adam(optax.cosine_decay_schedule(0.02, QUERIES))
+        ),
     }
-    yardstick = GradientPlay(optax.adam(optax.cosine_decay_schedule(0.02, QUERIES)))
-    rows = []
-    for name, problem in problems().items():
-        tuned = {
-            f"{kind.__name__}, tuned": problem.tuned(kind) for kind in (FKM, ResidualFKM, TwoPoint)
-        }
-        learners = {**untuned, **tuned, "GradientPlay": yardstick}
-        rows.append({"game": name} | {key: problem.score(each) for key, each in learners.items()})
-    return pd.DataFrame(rows)
+    return pd.DataFrame(
+        {"game": name} | _final(game, rivals, noise=noise)
+        for name, (game, noise) in problems.items()
+    )
 
 
 def with_and_without_baseline() -> pd.DataFrame:
-    problem = Problem(INTERIOR_COURNOT)
+    def pair(step: PowerLaw) -> dict[str, Learner]:
+        return {"Barrier": Barrier(step), "with baseline": Barrier(step, baseline=True)}
+
     return pd.DataFrame(
-        {
-            "step": f"{scale:g} / √t",
-            "Barrier": problem.score(Barrier(PowerLaw(scale))),
-            "with baseline": problem.score(Barrier(PowerLaw(scale), baseline=True)),
-        }
+        {"step": f"{scale:g} / √t"} | _final(INTERIOR_COURNOT, pair(PowerLaw(scale)))
         for scale in (0.03, 0.3, 3.0)
     )
 
@@ -113,12 +125,8 @@ def under_late_feedback() -> pd.DataFrame:
         "random delay up to 10": {"delay": jb.feedback.Delay(10, random=True)},
         "updates in 30% of rounds": {"update_probability": 0.3},
     }
-    learners = {"Adaptive": Adaptive(), "Barrier": Barrier(), "FKM": FKM()}
+    rivals = {"Adaptive": Adaptive(), "Barrier": Barrier(), "FKM": FKM()}
     return pd.DataFrame(
-        {"feedback": name}
-        | {
-            label: float(jb.simulate(INTERIOR_COURNOT, learner, **options).error[:, -1].mean())
-            for label, learner in learners.items()
-        }
+        {"feedback": name} | _final(INTERIOR_COURNOT, rivals, **options)
         for name, options in conditions.items()
     )

@@ -39,7 +39,8 @@ def _skipped(change: Callable[..., Any], due: Flag, state: Any, given: Any) -> A
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=[0])
 def _occasionally(change: Callable[..., Any], due: Flag, state: Any, given: Any) -> Any:
-    cpu, default = (functools.partial(way, change) for way in (_skipped, _selected))
+    traced_once = jax.jit(change)
+    cpu, default = (functools.partial(way, traced_once) for way in (_skipped, _selected))
     return lax.platform_dependent(due, state, given, cpu=cpu, default=default)
 
 

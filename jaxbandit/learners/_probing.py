@@ -15,6 +15,7 @@ from jaxbandit.learners._base import Player
 from jaxbandit.learners._block_step import Stepper
 from jaxbandit.learners._codes import coded_rounds
 from jaxbandit.learners._units import units
+from jaxbandit.sets import Box
 
 _SHRINKING, _WIDENING, _WIDEST = 0.7, 2.0, 0.03
 _BALANCE, _DIGITS, _SHARE_OF_MOVE = 0.5, 1.0, 0.3
@@ -90,6 +91,9 @@ def resize(
     wanted = jnp.sqrt(variance / width**2 + eps**1.6)
     # A reward may round more coarsely than its size shows, and then x does not come to rest.
     wanted = at_least(wanted, at_most(_SHARE_OF_MOVE * abs(stepper.move) / width, eps**0.5))
+    if not isinstance(player.action_set, Box):
+        # Faces couple the coordinates, so a wide one's second-order terms would swamp the rest.
+        wanted = jnp.full_like(wanted, wanted.max())
     wanted = jnp.where(flat, _WIDEST, wanted)
     radius = at_most(at_least(wanted, _SHRINKING * probe.radius), _WIDENING * probe.radius)
     radius = once(

@@ -10,7 +10,6 @@ from typer.testing import CliRunner
 import jaxbandit as jb
 from experiments.paper.__main__ import main
 from experiments.paper.settings import ROWS
-from tests.compilations import quick_compilation  # noqa: F401
 
 
 def run(*arguments):

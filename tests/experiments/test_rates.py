@@ -9,7 +9,6 @@ import jaxbandit as jb
 from experiments.rates import problems, studies, tables
 from experiments.rates.__main__ import main
 from jaxbandit._statistics import fit_slope
-from tests.compilations import quick_compilation  # noqa: F401
 
 X = np.geomspace(10, 1e5, 9)
 

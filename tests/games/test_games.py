@@ -7,7 +7,6 @@ import pytest
 import jaxbandit as jb
 from jaxbandit.games import Game
 from tests import twins
-from tests.compilations import quick_compilation  # noqa: F401
 
 
 @pytest.fixture(params=twins.GAMES)

@@ -13,7 +13,6 @@ import jaxbandit as jb
 from jaxbandit.games import Cournot, Custom
 from jaxbandit.sets import Box
 from tests import twins
-from tests.compilations import quick_compilation  # noqa: F401
 
 
 def assigning(x):

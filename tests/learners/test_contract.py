@@ -7,7 +7,6 @@ import pytest
 import jaxbandit as jb
 from jaxbandit import learners
 from jaxbandit.testing import check_learner
-from tests.compilations import quick_compilation  # noqa: F401
 
 INTERVAL = [jb.sets.Box(0, 1)]
 BUILT_IN = [

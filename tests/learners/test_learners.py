@@ -9,7 +9,6 @@ import pytest
 from jaxbandit._random import Stream, salts, trial_words
 from jaxbandit.learners import FKM, Barrier, Player, PowerLaw, Round
 from tests import reference, twins
-from tests.compilations import quick_compilation  # noqa: F401
 
 DRAWS = 100_000
 

@@ -11,7 +11,6 @@ from jaxbandit.learners import FKM, Adaptive, Orthogonal, Player, Round
 from jaxbandit.learners._codes import code
 from jaxbandit.sets import Box, Simplex
 from tests import twins
-from tests.compilations import quick_compilation  # noqa: F401
 
 COURNOT = jb.games.Cournot(4, 1, np.linspace(0, 0.4, 5))
 
@@ -51,7 +50,7 @@ def test_equilibria_on_the_faces_of_coupled_sets():
 def test_the_last_action_closes_a_matrix_games_gap():
     payoffs = np.random.default_rng(0).normal(size=(10, 10))
     game = jb.games.Custom(lambda x: x[0] @ payoffs @ x[1] * jnp.array([1, -1]), Simplex(10), 2)
-    for x, y in jb.simulate(game, Orthogonal(), 10**5, 2, equilibrium=False).actions:
+    for x, y in jb.simulate(game, Orthogonal(), 40_000, 2, equilibrium=False).actions:
         assert (payoffs @ y).max() - (x @ payoffs).min() < 1e-5
 
 

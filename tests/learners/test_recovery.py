@@ -10,7 +10,6 @@ import pytest
 import jaxbandit as jb
 from jaxbandit.learners import Adaptive
 from jaxbandit.sets import Ball, Box, Budget, Simplex
-from tests.compilations import quick_compilation  # noqa: F401
 
 ROUNDS = 2000
 KEYS = jax.random.split(jax.random.key(0), 8)

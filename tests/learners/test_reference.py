@@ -13,7 +13,6 @@ import jaxbandit.reference
 from jaxbandit import learners
 from jaxbandit.learners import PowerLaw
 from tests import reference, twins
-from tests.compilations import quick_compilation  # noqa: F401
 
 TOLERANCE = 1e-8
 

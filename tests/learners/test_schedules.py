@@ -8,7 +8,6 @@ import pytest
 
 import jaxbandit as jb
 from jaxbandit import learners
-from tests.compilations import quick_compilation  # noqa: F401
 
 ENDING = optax.linear_schedule(0.1, 0.0, 100)
 

@@ -9,7 +9,6 @@ from jaxbandit import learners, reference
 from jaxbandit.learners import PowerLaw
 from jaxbandit.testing import assert_same_play
 from tests import twins
-from tests.compilations import quick_compilation  # noqa: F401
 
 OURS = {"step": PowerLaw(0.01, 0.5), "radius": PowerLaw(0.3, 0.25)}
 PLAIN = {"step": lambda t: 0.01 / t**0.5, "radius": lambda t: 0.3 / t**0.25}

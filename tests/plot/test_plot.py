@@ -4,7 +4,6 @@ import pytest
 from matplotlib import pyplot as plt
 
 import jaxbandit as jb
-from tests.compilations import quick_compilation  # noqa: F401
 
 GAME = jb.games.Cournot(a=4, b=1, costs=[0.5, 1], capacity=2)
 

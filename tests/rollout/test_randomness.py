@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 from jaxbandit._random import Purpose, Stream, salts, trial_words
-from tests.compilations import quick_compilation  # noqa: F401
 
 # Dozens of comparisons are made, so each gets a small chance of a false alarm.
 ALARM = 1e-5

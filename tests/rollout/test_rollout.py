@@ -10,7 +10,7 @@ from jax.tree_util import Partial
 import jaxbandit as jb
 from jaxbandit.learners import FKM, Barrier, PowerLaw
 from tests import reference, twins
-from tests.compilations import compilations, quick_compilation  # noqa: F401
+from tests.compilations import compilations
 
 pytestmark = pytest.mark.usefixtures("x64")
 

@@ -5,7 +5,6 @@ import pytest
 import jaxbandit as jb
 from jaxbandit.games import Custom
 from jaxbandit.sets import Box, Simplex
-from tests.compilations import quick_compilation  # noqa: F401
 
 
 def test_cournot_constants_match_their_closed_forms():

@@ -11,7 +11,6 @@ import jaxbandit as jb
 from jaxbandit.games import Cournot, Custom, Kelly, Pricing
 from jaxbandit.sets import Box, Budget
 from tests import reference, twins
-from tests.compilations import quick_compilation  # noqa: F401
 from tests.twins import gradient_play_limit
 
 

@@ -15,7 +15,6 @@ import numpy as np
 import pytest
 
 import jaxbandit as jb
-from tests.compilations import quick_compilation  # noqa: F401
 
 COSTS, GAINS = np.array([0.2, 1.0, 3.5]), np.array([1.0, 2.5, 1.6])
 

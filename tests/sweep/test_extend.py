@@ -15,7 +15,6 @@ from jaxbandit._simulate.run import Run
 from jaxbandit._sweep import groups
 from jaxbandit.games import Cournot, OnlinePricing
 from jaxbandit.learners import FKM, Barrier
-from tests.compilations import quick_compilation  # noqa: F401
 
 STORED = Path(__file__).parents[1] / "stored"
 FIRST = {

@@ -12,7 +12,6 @@ from jaxbandit._simulate.run import Run
 from jaxbandit.feedback import Delay, Uniform
 from jaxbandit.games import Cournot
 from jaxbandit.learners import FKM, GradientPlay
-from tests.compilations import quick_compilation  # noqa: F401
 
 SMALL = {"rounds": 300, "trials": 4}
 

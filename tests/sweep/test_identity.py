@@ -20,7 +20,6 @@ from jaxbandit.feedback import Delay, StateDependent, Uniform
 from jaxbandit.games import Cournot, Custom, Logistic, Online
 from jaxbandit.learners import FKM, Barrier, GradientPlay, Learner
 from jaxbandit.sets import Box
-from tests.compilations import quick_compilation  # noqa: F401
 from tests.sweep import functions
 
 USUAL = {

@@ -24,7 +24,6 @@ from jaxbandit._sweep.folder import Folder
 from jaxbandit._sweep.slurm import slurm_executor
 from jaxbandit.games import Cournot
 from jaxbandit.learners import FKM
-from tests.compilations import quick_compilation  # noqa: F401
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 

@@ -1,1 +1,0 @@
-from jaxbandit._statistics import fit_slope  # noqa: F401
