@@ -131,6 +131,7 @@ def users_code(tree: Any) -> frozenset[int]:
 def _brief(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         return f"{value:g}" if value.ndim == 0 else f"<array {'x'.join(map(str, value.shape))}>"
+    value = value.func if isinstance(value, jax.tree_util.Partial) else value
     return getattr(value, "__name__", None) or repr(value)
 
 

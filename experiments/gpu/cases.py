@@ -9,7 +9,7 @@ import numpy as np
 import optax
 import scipy.sparse
 
-from jaxbandit import games, learners, sets
+from jaxbandit import datasets, games, learners, sets
 
 _PLAYERS, _DIM = 100, 5
 _CONSTANTS: dict[str, Any] = {"beta": 1.0, "reward_bound": 10.0}
@@ -56,6 +56,10 @@ def all_cases() -> Iterator[tuple[str, Callable[[], Any], learners.Learner]]:
             three[1:],
         ),
     ]
+    plans += [
+        ("Matrix", lambda: games.Matrix.random(10), three[:1]),
+        ("Routing", lambda: games.Routing(datasets.load_tntp()), three[:1]),
+    ]
     others: dict[str, Callable[[], Any]] = {
         "network": lambda: _on(sets.Box(0, 1), ring),
         "Pricing": lambda: games.Pricing.random(_PLAYERS),
@@ -65,6 +69,8 @@ def all_cases() -> Iterator[tuple[str, Callable[[], Any], learners.Learner]]:
         "Potential": lambda: games.Potential(lambda x: -(x**2).mean(), box, _PLAYERS, **_CONSTANTS),
         "Online": lambda: games.Online(lambda x, t: -x @ (x - jnp.sin(t)), box, **_CONSTANTS),
         "OnlinePricing": lambda: games.OnlinePricing.random(_DIM),
+        "Changing": lambda: games.Changing.cournot(_PLAYERS),
+        "Shared": games.Shared.networked_cournot,
         "Kelly, 10⁶ players": lambda: games.Kelly.random(10**6, _DIM),
     }
     for name, make_game, chosen in plans + [(*pair, three[1:2]) for pair in others.items()]:

@@ -18,12 +18,10 @@ class Listing:
         self._lines = {found[2]: found[3].splitlines() for found in _COMPUTATION.finditer(text)}
 
     def round(self, block: int) -> Cost:
-        """A round of the loop over a block, each pass of which may play several."""
+        """The mean over the rounds of a block, whose loop is the dearest one of known length."""
         loops = [line for lines in self._lines.values() for line in lines if _passes(line)]
-        whole = [line for line in loops if block % (_passes(line) or 1) == 0]
-        loop = max(whole, key=lambda line: _passes(line) or 0)
-        share = (_passes(loop) or 1) / block
-        return Cost(*(share * count for count in self._cost(_called(loop, "body"))))
+        bodies = [(self._cost(_called(line, "body")), _passes(line) or 1) for line in loops]
+        return max(Cost(*(count * passes / block for count in cost)) for cost, passes in bodies)
 
     def _cost(self, name: str) -> Cost:
         kernels = waits = 0

@@ -66,7 +66,7 @@ def with_tuning(figure_path: Path) -> pd.DataFrame:
 def _final(game: Any, rivals: dict[str, Learner], **options: Any) -> dict[str, float]:
     """The mean final errors, or in an online problem the regrets for each round."""
     study = jb.compare(game, rivals, QUERIES, metric="regret" if game.online else None, **options)
-    return dict(study.table[study.metric] / (QUERIES if game.online else 1))
+    return (study.table[study.metric] / (QUERIES if game.online else 1)).to_dict()
 
 
 def _potential() -> games.Game:

@@ -19,6 +19,7 @@ PARTS = {
     for part in (
         comparisons.against_c_and_numpy,
         comparisons.between_learners,
+        comparisons.orthogonal,
         comparisons.between_learners_in_c,
         sets.on_every_set,
         comparisons.scaling,
@@ -27,7 +28,6 @@ PARTS = {
         own_games.first_own_result,
         own_games.against_the_built_in,
         own_games.on_a_graph,
-        own_games.with_many_sizes,
         own_games.live,
         sweeps.in_sweeps,
     )

@@ -10,7 +10,7 @@ import jaxbandit as jb
 from experiments.speed.measure import Timing, in_new_process, side_by_side
 from experiments.speed.rivals import fkm_in_c, in_c, in_numpy
 from jaxbandit.games import Cournot, Kelly, ZeroSum
-from jaxbandit.learners import FKM, Adaptive, Barrier
+from jaxbandit.learners import FKM, Adaptive, Barrier, Orthogonal
 
 
 class Line(NamedTuple):
@@ -81,6 +81,16 @@ def between_learners(repeats: int) -> Iterator[Line]:
             pairs.append(("Barrier", "FKM", ""))
         jobs = {name: _job(games, learner, rounds) for name, learner in learners.items()}
         yield from _ratios(work, repeats, jobs, pairs)
+
+
+def orthogonal(repeats: int) -> Iterator[Line]:
+    for work, games in [
+        ("Cournot, 10 × 50", Cournot.random(50, trials=10)),
+        ("Cournot, 10 × 400", Cournot.random(400, trials=10)),
+        ("Kelly, 10 × 20 × 5", Kelly.random(20, 5, trials=10)),
+    ]:
+        jobs = {type(one).__name__: _job(games, one, 20_000) for one in (Orthogonal(), Adaptive())}
+        yield from _ratios(work, repeats, jobs, [("Orthogonal", "Adaptive", "≤ 1.5")])
 
 
 def between_learners_in_c(repeats: int) -> Iterator[Line]:

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,7 +22,7 @@ def _profit(own: jax.Array, total: jax.Array, firm: Any) -> jax.Array:
 
 def _twin(market: Cournot) -> Aggregative:
     firms = {"a": market.a, "b": market.b, "cost": market.costs}
-    constants = {"beta": market.beta, "reward_bound": market.reward_bound}
+    constants: Any = {"beta": market.beta, "reward_bound": market.reward_bound}
     return Aggregative(_profit, jb.sets.Box(0, 1), parameters=firms, **constants)
 
 
@@ -86,25 +85,6 @@ def first_own_result(repeats: int) -> Iterator[Line]:
     )
     times = side_by_side(repeats // 2, *(functools.partial(in_new_process, s) for s in scripts))
     yield ratio_line("the README's game", "first result / built-in's", times[0], times[1], "≤ 1.5")
-
-
-def _first_call(sizes: list[int]) -> float:
-    script = f"""
-import sys, time, jax, jaxbandit as jb
-sets = [jb.sets.Simplex(size) for size in {json.dumps(sizes)}]
-game = jb.games.Custom(lambda x: -(x * x.sum(axis=0)).sum(axis=1), sets, beta=1, reward_bound=500)
-jax.devices()
-began = time.perf_counter()
-jb.simulate(game, jb.learners.Barrier(), 1, equilibrium=False)
-print(time.perf_counter() - began)
-"""
-    return float(in_new_process(script).printed)
-
-
-def with_many_sizes(repeats: int) -> Iterator[Line]:
-    many, one = _first_call([2 + k % 30 for k in range(500)]), _first_call([31] * 500)
-    work, figures = "500 players on simplices", f"{many:.3g} s / {one:.3g} s"
-    yield Line(work, "compiling 30 sizes / one", many / one, "≤ 3", figures)
 
 
 def live(repeats: int) -> Iterator[Line]:

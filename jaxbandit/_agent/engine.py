@@ -95,7 +95,7 @@ def _unpacked(kinds: tuple[Any, ...], vector: Any) -> list[Any]:
 
 
 @Program
-def _init(given: Any, start: JaxVector) -> Any:
+def _init(given: Any, start: Any) -> Any:
     learner, player, _ = rekeyed(given)
     return unkeyed(jax.tree.map(jnp.asarray, learner.init(player, start)))
 

@@ -65,10 +65,8 @@ def _draw(results: Mapping[str, Result], path: Path, title: str) -> bool:
     first = next(iter(results.values()))
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
     ax = figure.add_subplot(title=title)
-    if first.error_missing is None:
+    if first.error_missing is None or first.metrics:
         plot.convergence(results, ax=ax)
-    elif first.metrics:
-        plot.convergence(results, metric=next(iter(first.metrics)), ax=ax)
     else:
         warnings.warn("There is no error to draw, so no plot is saved.", RuntimeWarning, 1)
         return False

@@ -1,7 +1,7 @@
 """The summary of a run, as the values that `--json` prints and as text."""
 
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -70,47 +70,58 @@ def _finite(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _row(label: str, cells: list[str], learners: Collection[str]) -> str:
-    width = max(map(len, ["learner", *learners]))
-    return label.ljust(width) + "".join(cell.rjust(_COLUMN) for cell in cells)
-
-
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def heading_text(summary: Mapping[str, Any], learners: Collection[str]) -> str:
-    title = (
-        f"{summary['game']}: {_count(summary['players'], 'player')} of dimension {summary['dim']}, "
-        f"{_count(summary['trials'], 'trial')} of {_count(summary['rounds'], 'round')}, "
-        f"seed {summary['seed']}"
-    )
-    columns = ["final regret"] if summary["online"] else ["start error", "final error", "its std"]
-    return "\n".join([title, *summary["notes"], "", _row("learner", columns, learners)])
+class Table(NamedTuple):
+    """A row for each learner. Where there is no error, the metrics take its columns."""
 
+    learners: list[str]
+    metrics: list[str]
 
-def learner_text(
-    entry: Mapping[str, Any], summary: Mapping[str, Any], learners: Collection[str]
-) -> str:
-    def figure(value: float | None) -> str:
-        return "-" if value is None else f"{value:.4g}"
+    @classmethod
+    def of(cls, jobs: Mapping[str, Job]) -> Self:
+        job = next(iter(jobs.values()))
+        return cls(list(jobs), list(job.rules.metrics) if job.equilibria is None else [])
 
-    metrics = dict(entry["metrics"])
-    values = [entry[key] for key in ("start_error", "error", "error_std")]
-    if summary["online"]:
-        values = [metrics.pop("regret", None)]
-    remarks = [f"{name} {figure(value)}" for name, value in metrics.items()]
-    if entry["status"] == "interrupted":
-        remarks.append(f"interrupted after {_count(entry['rounds'], 'round')}")
-    if entry["status"] == "failed":
-        remarks.append("failed")
-    return "  ".join([_row(entry["name"], list(map(figure, values)), learners), *remarks])
+    @property
+    def _titles(self) -> list[str]:
+        usual = ["start error", "final error", "its std"]
+        return [f"final {name}" for name in self.metrics] or usual
+
+    def _line(self, label: str, cells: list[str]) -> str:
+        widths = (max(_COLUMN, len(title) + 2) for title in self._titles)
+        first = label.ljust(max(map(len, ["learner", *self.learners])))
+        return first + "".join(map(str.rjust, cells, widths))
+
+    def heading_text(self, summary: Mapping[str, Any]) -> str:
+        title = (
+            f"{summary['game']}: {_count(summary['players'], 'player')} of dimension "
+            f"{summary['dim']}, {_count(summary['trials'], 'trial')} of "
+            f"{_count(summary['rounds'], 'round')}, seed {summary['seed']}"
+        )
+        return "\n".join([title, *summary["notes"], "", self._line("learner", self._titles)])
+
+    def row_text(self, entry: Mapping[str, Any]) -> str:
+        def figure(value: float | None) -> str:
+            return "-" if value is None else f"{value:.4g}"
+
+        metrics = dict(entry["metrics"])
+        values = [metrics.pop(name, None) for name in self.metrics]
+        values = values or [entry[key] for key in ("start_error", "error", "error_std")]
+        remarks = [f"{name} {figure(value)}" for name, value in metrics.items()]
+        if entry["status"] == "interrupted":
+            remarks.append(f"interrupted after {_count(entry['rounds'], 'round')}")
+        if entry["status"] == "failed":
+            remarks.append("failed")
+        return "  ".join([self._line(entry["name"], list(map(figure, values))), *remarks])
 
 
 def closing_text(summary: Mapping[str, Any]) -> str:
     entries, lines = summary["learners"], []
     reasons = [entry["message"] for entry in entries if entry["status"] != "failed"]
-    if any(reasons) and not summary["online"]:
+    if any(reasons) and not (summary["online"] and entries[0]["metrics"]):
         lines.append(f"The error is missing. {reasons[0]}")
     lines += [
         f"{one['name']} ended farther away than it began: {one['setback']}"

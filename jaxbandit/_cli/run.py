@@ -19,6 +19,7 @@ from jaxbandit._config.description import Description
 from jaxbandit._config.document import Section
 from jaxbandit._config.learners import LEARNERS, named
 from jaxbandit._machine import installed_memory
+from jaxbandit._pytree import replace
 from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.job import DEFAULT_TRIALS, Job
 from jaxbandit._simulate.result import Result
@@ -48,6 +49,9 @@ class RunOptions:
             "Default: adaptive, then barrier and fkm if the game has their constants.",
         ),
     ] = None
+    tracking: Annotated[
+        bool, typer.Option("--tracking", help="Let adaptive and orthogonal follow a changing game.")
+    ] = False
     noise: Annotated[
         float | None, typer.Option(metavar="X", help="Add noise, uniform on [-X, X], to rewards.")
     ] = None
@@ -109,11 +113,12 @@ def run(describe: Callable[[], tuple[str, Description]], options: RunOptions) ->
             settings = {**description.options, **options.for_simulate}
             game = _game(description, settings)
         learners = _learners(description, options.learner or [])
-        jobs = _checked(game, learners, Options(**settings), notes)
+        jobs = _checked(game, learners, Options(**settings), notes, options.tracking)
         job = next(iter(jobs.values()))
         summary = report.heading(name, job, notes)
-        say(report.heading_text(summary, jobs))
-        results = _play(jobs, summary, say)
+        table = report.Table.of(jobs)
+        say(table.heading_text(summary))
+        results = _play(jobs, summary, lambda entry: say(table.row_text(entry)))
         summary |= report.equilibrium(job, results)
         try:
             outputs.write(results, plot, options.save, summary)
@@ -140,21 +145,26 @@ def _learners(description: Description, wanted: list[str]) -> Mapping[str, Learn
 
 
 def _checked(
-    game: Any, learners: Mapping[str, Learner], options: Options, notes: list[str]
+    game: Any, learners: Mapping[str, Learner], options: Options, notes: list[str], tracking: bool
 ) -> dict[str, Job]:
     """Refuse any learner that cannot play before the first one starts, and fill in the default."""
     chosen = dict(learners) or {"adaptive": named("adaptive")}
+    if tracking:
+        able = {name: one for name, one in chosen.items() if hasattr(one, "tracking")}
+        if not able:
+            raise ValueError("--tracking is for adaptive and orthogonal. Add one with --learner.")
+        chosen |= {name: replace(one, tracking=True) for name, one in able.items()}
     jobs = {name: Job.of(game, learner, options) for name, learner in chosen.items()}
     for name in () if learners else ("barrier", "fkm"):
         try:
             jobs[name] = Job.of(game, named(name), options)
         except ValueError:
             notes.append(f"{name} is left out: the game lacks the constants that it needs.")
-    return jobs
+    return {name: job.with_a_curve() for name, job in jobs.items()}
 
 
 def _play(
-    jobs: Mapping[str, Job], summary: dict[str, Any], say: Callable[[str], None]
+    jobs: Mapping[str, Job], summary: dict[str, Any], show: Callable[[dict[str, Any]], None]
 ) -> dict[str, Result]:
     results = {}
     try:
@@ -164,13 +174,13 @@ def _play(
                 {name: setback.watched(job) for name, job in jobs.items()}
             ):
                 if isinstance(outcome, Result):
-                    results[name], remark = setback.explained(outcome)
+                    results[name], remark = setback.explained(jobs[name], outcome)
                     entry = report.finished(name, results[name], remark)
                     summary["interrupted"] = outcome.interrupted
                 else:
                     entry = report.failed(name, outcome)
                 summary["learners"].append(entry)
-                say(report.learner_text(entry, summary, jobs))
+                show(entry)
     except KeyboardInterrupt:
         summary["interrupted"] = True
     return results

@@ -13,7 +13,7 @@ from typer.core import TyperGroup
 from jaxbandit._cli.run import RunOptions, run
 from jaxbandit._cli.terminal import PLAIN, plain_errors, whole
 from jaxbandit._config import python_file
-from jaxbandit._config.catalogue import ARGUMENTS, GAMES, Entry
+from jaxbandit._config.catalogue import ARGUMENTS, FILES, GAMES, Entry
 from jaxbandit._config.description import DEFAULTS, Description
 from jaxbandit._simulate.job import DEFAULT_TRIALS
 
@@ -80,7 +80,7 @@ def _game_option(name: str, default: Any) -> inspect.Parameter:
         f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}",
         help=text,
         parser=whole if kind is int else None,
-        metavar={int: "N", float: "X", str: "FILE" if name == "data" else "TEXT"}.get(kind),
+        metavar={int: "N", float: "X", str: "FILE" if name in FILES else "TEXT"}.get(kind),
     )
     return _parameter(name, Annotated[kind | None, option], default)
 
@@ -97,7 +97,7 @@ def _built_in(name: str, entry: Entry, **arguments: Any) -> tuple[str, Descripti
                 message = re.sub(pattern, replacement, message)
             raise ValueError(message) from error
 
-    return name, Description(with_flags_in_errors if "data" in arguments else make)
+    return name, Description(with_flags_in_errors if arguments.keys() & FILES else make)
 
 
 def _from_file(file: str) -> tuple[str, Description]:

@@ -15,15 +15,19 @@ def watched(job: Job) -> Job:
     if job.equilibria is None:
         return job
     rules = replace(job.rules, metrics=job.rules.metrics | {_NAME: Iterate()})
-    return dataclasses.replace(job, rules=rules, given_equilibria=job.equilibria)
+    return dataclasses.replace(job, rules=rules).solved_like(job)
 
 
-def explained(result: Result) -> tuple[Result, str | None]:
+def explained(job: Job, result: Result) -> tuple[Result, str | None]:
     """The result as the job alone would give it, and the reason if there was a setback."""
     metrics = dict(result.metrics)
     iterate, result = metrics.pop(_NAME, None), dataclasses.replace(result, metrics=metrics)
     if iterate is None or result.error[:, -1].mean() <= (start := result.start_error.mean()):
         return result, None
+    if start < 1e-6:
+        return result, "it began at the equilibrium, and has to explore."
+    if job.moves:
+        return result, "the equilibrium keeps moving. Adaptive has --tracking for that."
     if (own := iterate[:, -1].mean()) < start:
         return (
             result,

@@ -1,5 +1,6 @@
 """The built-in games by name, with the arguments that make an instance of each."""
 
+import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Mapping
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit import datasets, games, sets
-from jaxbandit._arrays import whole_number
+from jaxbandit._arrays import positive_number, whole_number
 from jaxbandit._types import (
     PerPlayer,
     Profile,
@@ -60,6 +61,19 @@ def logistic(
     return games.Logistic(samples, labels, mu, radius)
 
 
+def routing(
+    network: Any = None,
+    trips: Any = None,
+    atomic: bool = False,
+    least_paths: int = 3,
+    demand_scale: float = 1.0,
+    encoding: str | None = None,
+) -> games.Routing:
+    roads = datasets.load_tntp(network, trips, encoding=encoding)
+    demand = roads.demand * positive_number("demand_scale", demand_scale)
+    return games.Routing(dataclasses.replace(roads, demand=demand), atomic, least_paths)
+
+
 def _congestion(gains: PerPlayer, actions: Profile) -> Scalar:
     x = actions[:, 0]
     return (gains * jnp.log1p(x) - x**2 / 2).sum() - x.sum() ** 2 / (2 * len(x))
@@ -95,7 +109,17 @@ ARGUMENTS = {
     "header": Argument(bool, "Whether a CSV table starts with column names."),
     "decimal": Argument(str, "The decimal mark: . or ,"),
     "encoding": Argument(str, "The text's encoding, if it is not UTF-8."),
+    "period": Argument(float, "The rounds in which demand rises, falls and returns."),
+    "swing": Argument(float, "How far demand moves, as a share of its mean."),
+    "firms": Argument(int, "The number of firms."),
+    "markets": Argument(int, "The number of markets."),
+    "network": Argument(str, "The links, as a TNTP file. Default: Braess's network."),
+    "trips": Argument(str, "The trips, as a TNTP file."),
+    "atomic": Argument(bool, "Whether a player minds the delay to its own drivers."),
+    "least_paths": Argument(int, "How many of its quickest paths each player has at least."),
+    "demand_scale": Argument(float, "A factor on all trips."),
 }
+FILES = ("data", "network", "trips")
 
 GAMES = {
     "cournot": Entry(
@@ -134,4 +158,22 @@ GAMES = {
         {"slopes": 3, "intercepts": 2, "max_price": 1},
     ),
     "potential": Entry("Players share one strongly concave reward.", potential),
+    "matrix": Entry(
+        "Two players mix over the rows and columns of a random zero-sum game.",
+        functools.partial(games.Matrix.random, dim=5),
+        games.Matrix,
+        {"payoffs": 2},
+    ),
+    "changing-cournot": Entry(
+        "Firms choose quantities as demand rises and falls.",
+        functools.partial(games.Changing.cournot, players=5),
+    ),
+    "networked-cournot": Entry(
+        "Firms supply several markets, which have capacities.", games.Shared.networked_cournot
+    ),
+    "routing": Entry(
+        "Drivers choose their paths on a road network.",
+        routing,
+        options={"rounds": 5000, "trials": 4},
+    ),
 }

@@ -27,6 +27,7 @@ DEFAULTS = {"rounds": 20_000, "seed": 0}
 _FORMAT_VERSION = 1
 _METRICS = {
     "regret": metrics.Regret(),
+    "dynamic_regret": metrics.DynamicRegret(),
     "nash_gap": metrics.NashGap(),
     "iterate_error": metrics.Iterate(),
     "average_error": metrics.Average(),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from jaxbandit._config import python_file
 from jaxbandit._config.arrays import ARRAY, resolve
-from jaxbandit._config.catalogue import ARGUMENTS, GAMES, Entry
+from jaxbandit._config.catalogue import ARGUMENTS, FILES, GAMES, Entry
 from jaxbandit._config.document import ANYTHING, FLAG, NUMBER, TEXT, WHOLE, Section, Type, list_of
 from jaxbandit._sweep import calls
 
@@ -57,7 +57,7 @@ def _built_in(entry: Entry, game: Section, grid: Section) -> Callable[..., Any]:
     given = [*game.values, *grid.values]
     if entry.constructor is None or not (own := [key for key in given if key not in generated]):
         _check(game, grid, generated)
-        if "data" not in given:
+        if not set(FILES) & set(given):
             return functools.partial(entry.generator, **game.values)
         return _reading_files(entry.generator, game, grid, entry)
     for key in given:
@@ -105,7 +105,7 @@ def _reading_files(
     make: Callable[..., Any], game: Section, grid: Section, entry: Entry
 ) -> Callable[..., Any]:
     def read(section: Section, key: str, value: Any) -> Any:
-        if key == "data":
+        if key in FILES:
             if not (path := section.path(value)).is_file():
                 raise section.error(key, f"names {path}, and there is no such file.")
             return path

@@ -86,7 +86,8 @@ def _is_one_key(key: Any) -> bool:
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=[0])
 def _run(rounds: int, rules: Rules, instance: Instance, words: Words, stops: Integers) -> Any:
-    return Program(_play, (None,), debuggable=True)(rules, instance, words, stops)
+    play: Any = Program(_play, (None,), debuggable=True)
+    return play(rules, instance, words, stops)
 
 
 @_run.defjvp
@@ -101,7 +102,7 @@ def _play(
     trial = Trial(rules, instance, words)
     segment = Segment(jnp.int32(0), stops, jnp.arange(len(stops)) < len(stops) - 1)
 
-    def kept(played: Profile) -> dict[str, Profile]:
+    def kept(played: Profile, t: Count) -> dict[str, Profile]:
         return {"played": played}
 
     if rounds is None:

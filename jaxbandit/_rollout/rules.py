@@ -16,7 +16,7 @@ from jaxbandit._types import (
 )
 from jaxbandit._xla.settings import lenient
 from jaxbandit.feedback import Delay, Noise
-from jaxbandit.games import Game
+from jaxbandit.games import Game, Shared
 from jaxbandit.learners import (
     FKM,
     Adaptive,
@@ -27,11 +27,12 @@ from jaxbandit.learners import (
     ResidualFKM,
     TwoPoint,
 )
-from jaxbandit.metrics import Metric, Regret
+from jaxbandit.metrics import Average, Metric, NashGap, Regret
 from jaxbandit.metrics._base import as_metric
 from jaxbandit.sets._group import merge_simplices, positions_by_label
 from jaxbandit.sets._product import Product
 
+GAPS = {"nash_gap": NashGap(), "average_gap": Average(NashGap())}
 # These take a `freedom` that differs within a team. A subclass may not.
 _PLAY_PADDED = (Adaptive, Barrier, FKM, HazanLevy, ResidualFKM, TwoPoint)
 
@@ -69,6 +70,7 @@ class Rules(Module):
     horizon: Scalar | None
     reward_ceiling: Scalar | None  # The largest |reward| that any trial can see.
     newton_steps: int | None = static(default=None)  # Enough for every prox, if that is known.
+    at_ease: bool = static(default=False)  # Whether this round lies between `busy_rounds`.
 
     @classmethod
     def of(
@@ -92,7 +94,11 @@ class Rules(Module):
             noise=noise and noise.checked(game.shape),
             delay=_checked_delay(options.delay, players),
             update_probability=_checked_probability(options.update_probability, players),
-            metrics=_checked_metrics(options.metrics, game, rounds),
+            metrics=checked_metrics(
+                _usual_metrics(instances) if options.metrics is None else options.metrics,
+                game,
+                rounds,
+            ),
             horizon=np.array(rounds, float) if game.online else None,
             reward_ceiling=ceiling,
         )
@@ -149,7 +155,14 @@ class Rules(Module):
             self.delay.longest if self.delay else 0,
             update_probability=own(self.update_probability),
             newton_steps=self.newton_steps,
+            at_ease=self.at_ease,
         )
+
+    def busy_rounds(self, instance: Instance) -> tuple[int, int] | None:
+        """The learners', if those that have any agree."""
+        player = self.player(instance, instance.game.sets, 0)
+        found = {learner.busy_rounds(player) for learner in self.learners} - {None}
+        return found.pop() if len(found) == 1 else None
 
 
 def checked_start(sets: Product, start: Any, learner: Any) -> Profile:
@@ -218,9 +231,16 @@ def _checked_probability(probability: Any, players: int) -> OneOrEach | None:
     return probability
 
 
-def _checked_metrics(given: Any, game: Game, rounds: int) -> dict[str, Metric]:
-    if given is None:
-        given = {"regret": Regret()} if game.online else {}
+def _usual_metrics(instances: Sequence[Instance]) -> dict[str, Any]:
+    game = instances[0].game
+    if game.online and not game.moving and not isinstance(game, Shared):
+        return {"regret": Regret()}
+    return (
+        GAPS if any(each.game.merely_monotone for each in instances) else {}
+    ) | game.own_metrics()
+
+
+def checked_metrics(given: Any, game: Game, rounds: int) -> dict[str, Metric]:
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
         raise TypeError(
             'metrics must map names to metrics, as in {"regret": jaxbandit.metrics.Regret()}, '

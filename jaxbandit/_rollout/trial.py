@@ -13,6 +13,7 @@ from jaxbandit._random import Purpose, Stream, salts
 from jaxbandit._rollout.inbox import Inbox, deliver, empty_inbox, post
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._rollout.status import Verdict, failure_code, no_failure
+from jaxbandit._solve.track import Track
 from jaxbandit._types import (
     AnyShape,
     Count,
@@ -39,6 +40,7 @@ class Carry(NamedTuple):
     teams: tuple[Seat, ...]  # Every leaf has a leading axis over the team's members.
     played: Profile  # (players, dim), in the last round
     tallies: dict[str, Any]  # The metrics' own.
+    world: Any = None  # What the game remembers, such as prices.
 
     @property
     def view(self) -> "Carry":
@@ -71,7 +73,11 @@ class Trial:
     """The pure functions of one trial. Build it under a JAX transformation."""
 
     def __init__(
-        self, rules: Rules, instance: Instance, words: Words, equilibrium: Profile | None = None
+        self,
+        rules: Rules,
+        instance: Instance,
+        words: Words,
+        equilibrium: Track | Profile | None = None,
     ) -> None:
         chex.assert_shape(words, (4,))
         self.metrics = {name: metric.against(equilibrium) for name, metric in rules.metrics.items()}
@@ -99,7 +105,7 @@ class Trial:
         )
         game = self.instance.game
         tallies = {name: metric.init(game) for name, metric in self.metrics.items()}
-        return Carry(seats, start, jax.tree.map(_strongly_typed, tallies))
+        return Carry(seats, start, *jax.tree.map(_strongly_typed, (tallies, game.first_state())))
 
     def _seat(self, learner: Learner, player: Player, salt: Words, start: JaxVector) -> Seat:
         # Python numbers in a state are weakly typed, which would compile the run a second time.
@@ -120,7 +126,8 @@ class Trial:
     def play(self, t: Count, carry: Carry) -> Carry:
         """Round t: everyone acts, the game pays, everyone learns."""
         t = jnp.asarray(t, jnp.int32)  # Without jit, a loop counts in Python.
-        rules, game, stream = self.rules, self.instance.game.at(t), self._stream(t)
+        whole = self.instance.game.in_state(carry.world)
+        rules, game, stream = self.rules, whole.at(t), self._stream(t)
         carry = carry._replace(teams=_arranged(carry.teams))
         moves = [
             self._act(team, seat, t) for team, seat in zip(self.teams, carry.teams, strict=True)
@@ -159,14 +166,15 @@ class Trial:
         tallies = {
             name: metric.update(
                 carry.tallies[name],
-                self.instance.game,
+                whole,
                 self._iterates(seats) if metric.follows_iterates else played,
                 rewards,
                 t,
             )
             for name, metric in self.metrics.items()
         }
-        return Carry(_arranged(seats), jax.vmap(stored)(played), tallies)
+        world = whole.next_state(carry.world, played, t)
+        return Carry(_arranged(seats), jax.vmap(stored)(played), tallies, world)
 
     def _iterates(self, seats: list[Seat]) -> Profile:
         return self.sets.join(
@@ -220,7 +228,7 @@ class Trial:
 
     def measure(self, view: Carry, t: Count) -> dict[str, Reals]:
         """The metrics after round t."""
-        game = self.instance.game
+        game = self.instance.game.in_state(view.world)
         return {
             name: metric.value(view.tallies[name], game, view.played, t)
             for name, metric in self.metrics.items()

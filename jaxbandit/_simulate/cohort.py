@@ -12,6 +12,7 @@ from jaxbandit._pytree import cast, contents, layout, stack, unkeyed
 from jaxbandit._random import trial_words
 from jaxbandit._rollout.rules import Instance, Rules
 from jaxbandit._simulate.job import Job
+from jaxbandit._solve.track import Track
 from jaxbandit._types import Profile, Words
 
 
@@ -20,7 +21,7 @@ class Inputs(NamedTuple):
 
     rules: Rules
     instance: Instance
-    equilibrium: Profile | None
+    equilibrium: Track | Profile | None
     words: Words  # (4,)
 
 
@@ -28,7 +29,7 @@ def kind(job: Job) -> Hashable:
     """Equal for jobs that can share one `vmap`. It solves for the job's equilibrium."""
     options = job.options
     sizes = options.rounds, options.dtype, options.keep_actions, job.recorded.tobytes()
-    return layout((job.rules, job.instances[0])), *sizes, job.equilibria is None
+    return layout((job.rules, job.instances[0])), *sizes, job.equilibria is None, job.moves
 
 
 class Cohort:
@@ -101,11 +102,15 @@ class Cohort:
         return np.array([self._starts[row] for row in rows], self._dtype)
 
 
-def _games(job: Job) -> list[tuple[Instance, Profile | None]]:
+def _games(job: Job) -> list[tuple[Instance, Track | Profile | None]]:
     """The job's distinct games with their equilibria."""
     instances = job.instances if job.is_batch else job.instances[:1]
-    if (targets := job.equilibria) is not None:
+    targets: Any = job.equilibria
+    if targets is not None:
         chex.assert_shape(targets, (len(instances), *job.game.shape))
+    if job.moves:
+        rounds = np.union1d(1, job.recorded)
+        targets = [Track(rounds.astype(np.int32), points) for points in job.equilibria_in(rounds)]
     return [
         (instance._replace(start=None), None if targets is None else targets[index])
         for index, instance in enumerate(instances)

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 import jax
 
 from jaxbandit._progress import ProgressBar
-from jaxbandit._simulate.agreement import largest
 from jaxbandit._simulate.placement import Placement
 from jaxbandit._simulate.run import Run
 
@@ -67,7 +66,7 @@ def stop_signals() -> Iterator[None]:
 
 def stop_if_asked(placement: Placement | None = None) -> None:
     """Raise if a signal has reached this process, or any other that shares the placement."""
-    number = _request.number if placement is None else int(largest(placement, _request.number))
+    number = _request.number if placement is None else int(placement.largest(_request.number))
     if number:
         _request.number = max(_request.number, number)
         raise Terminated if number == signal.SIGTERM else KeyboardInterrupt

@@ -11,14 +11,18 @@ import jax
 import numpy as np
 
 from jaxbandit._arrays import real_array
+from jaxbandit._pytree import replace
 from jaxbandit._rollout.options import Options
-from jaxbandit._rollout.rules import Instance, Rules, checked_start
+from jaxbandit._rollout.rules import GAPS, Instance, Rules, checked_metrics, checked_start
 from jaxbandit._solve.equilibrium import Equilibrium, EquilibriumError, equilibrium
+from jaxbandit._solve.search import SEVERAL
+from jaxbandit._solve.track import follow
 from jaxbandit._xla.settings import lenient
 from jaxbandit.games import Batch, Game
 from jaxbandit.learners import Learner
 
 DEFAULT_TRIALS = 10
+_MOST_PLAYERS_FOR_GAPS = 64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,16 +111,47 @@ class Job:
         if _is_flag(self.options.equilibrium) and not self.options.equilibrium:
             return None, "The equilibrium was not asked for (equilibrium=False)."
         try:
-            return equilibrium(self.game, progress=self.options.progress).actions.reshape(
-                -1, *self.game.shape
-            ), None
+            if self.instances[0].game.moving:
+                return self.equilibria_in(np.union1d(1, self.recorded))[:, 0], None
+            found = equilibrium(self.game, progress=self.options.progress)
         except EquilibriumError as error:
             return None, str(error)
+        if not found.unique:
+            return None, f"{SEVERAL}, so look at the Nash gap instead."
+        return found.actions.reshape(-1, *self.game.shape), None
 
     @property
     def equilibria(self) -> np.ndarray | None:
-        """(instances, players, dim), if certified."""
+        """(instances, players, dim), if certified. Where they move, those of round 1."""
         return self._solved[0]
+
+    @property
+    def moves(self) -> bool:
+        """Whether each record has an equilibrium of its own."""
+        solved = self.given_equilibria is None and self.equilibria is not None
+        return solved and self.instances[0].game.moving
+
+    def equilibria_in(self, rounds: np.ndarray) -> np.ndarray:
+        """(instances, rounds, players, dim), for a changing game."""
+        instances = self.instances if self.is_batch else self.instances[:1]
+        return np.stack([follow(each.game, rounds, self.options.progress) for each in instances])
+
+    def solved_like(self, other: "Job") -> Self:
+        """With the equilibria of another job on the same games, so that they are found once."""
+        if self.instances[0].game.moving or other.equilibria is None:
+            return self
+        return dataclasses.replace(self, given_equilibria=other.equilibria)
+
+    def with_a_curve(self) -> Self:
+        """If the solver finds several equilibria, the Nash gaps take the error's place."""
+        game = self.instances[0].game
+        affordable = game.aggregative or game.shape[0] <= _MOST_PLAYERS_FOR_GAPS
+        if self.options.metrics is not None or not affordable:
+            return self
+        if SEVERAL not in (self.error_missing or ""):
+            return self
+        metrics = checked_metrics(GAPS, game, self.options.rounds) | self.rules.metrics
+        return dataclasses.replace(self, rules=replace(self.rules, metrics=metrics))
 
     @property
     def error_missing(self) -> str | None:

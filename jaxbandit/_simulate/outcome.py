@@ -24,10 +24,15 @@ def result_of(job: Job, outcome: Outcome, rounds: np.ndarray, done: int) -> Resu
             _warn(f"The metric {name!r} is NaN, for lack of an equilibrium. {job.error_missing}")
         elif not np.isfinite(values).all():
             trial, record = np.argwhere(~np.isfinite(values))[0][:2]
+            reason = (
+                "The run stopped in a round whose equilibrium it had not solved for."
+                if job.moves and rounds[record] not in job.recorded
+                else "For regrets and gaps this means that no best response was found: check "
+                "that the rewards are smooth and concave."
+            )
             _warn(
                 f"The metric {name!r} is not finite in trial {job.trials[trial]}, round "
-                f"{rounds[record]}. For Regret and NashGap this means that no best response "
-                "was found: check that the rewards are smooth and concave."
+                f"{rounds[record]}. {reason}"
             )
     arrays: dict[str, Any] = {"actions": outcome.actions, "decrement": outcome.decrement}
     if (targets := job.equilibria) is not None:
@@ -37,13 +42,25 @@ def result_of(job: Job, outcome: Outcome, rounds: np.ndarray, done: int) -> Resu
             for target in [targets[index % len(targets)]]
         ]
         arrays |= {"equilibrium": targets, "start_error": np.resize(errors, len(job.trials))}
+    arrays |= outcome.extra | {"rounds": rounds}
     return Result.from_arrays(
-        arrays | outcome.extra | {"rounds": rounds},
+        arrays | (_in_last_round(job, arrays) if job.moves else {}),
         metrics={name: outcome.metrics[name] for name in job.rules.metrics},
         config=job.config,
         interrupted=done < job.options.rounds,
         error_missing=job.error_missing,
     )
+
+
+def _in_last_round(job: Job, arrays: dict[str, Any]) -> dict[str, np.ndarray]:
+    """A changing game's last equilibrium. After Ctrl-C, the run had none for that round."""
+    planned, last = np.union1d(1, job.recorded), arrays["rounds"][-1:]
+    if last in planned:
+        return {"equilibrium": job.equilibria_in(planned)[:, planned.searchsorted(last[0])]}
+    targets, error = job.equilibria_in(last)[:, 0], arrays["error"].copy()
+    distances = np.linalg.norm(arrays["actions"] - targets, axis=(1, 2))
+    error[:, -1] = distances / (1 + np.linalg.norm(targets, axis=(1, 2)))
+    return {"equilibrium": targets, "error": error}
 
 
 def _warn(message: str) -> None:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from jaxbandit._rollout.loops import Segment
-from jaxbandit._simulate.agreement import largest
 from jaxbandit._simulate.placement import Placement
 
 _SEGMENT_SECONDS = 0.3
@@ -23,6 +22,8 @@ class Pace:
         ends = [first for first in (*placement.phases, job.options.rounds) if first > done]
         recorded = job.recorded[np.searchsorted(job.recorded, done, side="right") :][:most]
         end = min(done + self.rounds, *ends, *recorded[most - 1 :])
+        if (busy := placement.layout(done).busy_rounds) and (wait := (busy[1] - done) % busy[0]):
+            end = min(end, done + wait)  # A block must begin just after a busy round.
         if (block := placement.layout(done).block) and end not in ends and end - done > block:
             end -= (end - done) % block
         return self.through(done, recorded[recorded <= end], end)
@@ -34,7 +35,7 @@ class Pace:
 
     def note(self, done: int, played: int, seconds: float) -> None:
         """Learn from a segment that followed round `done`."""
-        seconds = largest(self._placement, seconds)  # Processes must stay in step.
+        seconds = self._placement.largest(seconds)  # Processes must stay in step.
         aim = _SEGMENT_SECONDS if self._placement.resident else _PARKED_SECONDS
         least = _SECOND_SEGMENT if done == 0 and self._placement.stops > 1 else 1
         self.rounds = max(least, int(played / seconds * aim))

@@ -77,7 +77,8 @@ class Placement:
 
     def _fit(self, size: int) -> None:
         """Shrink the batches until the compiler's count of their memory fits."""
-        limit, trials = memory.limit(self.devices), self.cohort.trials
+        # Processes with unequal memory must still cut the same batches.
+        limit, trials = -self.largest(-memory.limit(self.devices)), self.cohort.trials
         while True:
             self._cut(math.ceil(size / self._unit) * self._unit)
             size = self.batches.shape[1]
@@ -106,13 +107,17 @@ class Placement:
             cores_busy = self.threads == cores() or coordinates <= _CPU_BATCH
             tuning = Tuning.for_cpu(job.options.dtype, cores_busy)
         varying, block = self.cohort.varying, None if self._on_cpu else _BLOCK
+        busy = job.rules.busy_rounds(job.instances[0]) if block else None
+        if block and busy:
+            block = block // busy[0] * busy[0] or block
         self._layout = programs.Layout(
             varying,
             job.options.keep_actions,
             tuning,
             self._mesh,
-            self._shard,
-            block,  # pyright: ignore[reportArgumentType]
+            self._shard,  # pyright: ignore[reportArgumentType]
+            block,
+            busy_rounds=busy if block and busy and block % busy[0] == 0 else None,
         )
         inputs = self.cohort.shapes(size, self._spec)
         starts = self._spec((size, *job.game.shape), job.options.dtype, True)
@@ -163,8 +168,17 @@ class Placement:
     def fetch(self, tree: Any) -> Any:
         """Copy arrays to the host, in full on every process."""
         if self.spans_processes:
-            tree = Program(_everywhere, (self._sharding(by_trial=False),))(tree)
+            gather: Any = Program(_everywhere, (self._sharding(by_trial=False),))
+            tree = gather(tree)
         return jax.tree.map(np.array, tree)
+
+    def largest(self, number: float) -> float:
+        """Over the processes, all of which must ask. It is then rounded to float32."""
+        if not self.spans_processes:
+            return number
+        each = np.full(len(self.devices), number, np.float32)
+        sharding = NamedSharding(self._mesh, PartitionSpec(programs.AXIS))  # pyright: ignore[reportArgumentType]
+        return float(self.fetch(_put(each, sharding)).max())
 
 
 def _put(array: Any, sharding: Any) -> Any:

@@ -11,10 +11,18 @@ import jax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxbandit._pytree import rekeyed, replace, unkeyed
-from jaxbandit._rollout.loops import Extra, Segment, record_views, scan_in_blocks, scan_to_stops
+from jaxbandit._rollout.loops import (
+    Extra,
+    Rhythm,
+    Segment,
+    record_views,
+    scan_in_blocks,
+    scan_to_stops,
+)
 from jaxbandit._rollout.status import Verdict
 from jaxbandit._rollout.trial import Carry, Trial
 from jaxbandit._simulate.cohort import Inputs
+from jaxbandit._solve.track import in_round
 from jaxbandit._types import Count, Profile, Reals
 from jaxbandit._xla.compilation import Program
 from jaxbandit._xla.tuning import Tuning
@@ -36,6 +44,7 @@ class Layout(NamedTuple):
     shard: Literal["trials", "players"] = "trials"
     block: int | None = None  # The rounds in a loop of known length, where such loops pay.
     newton_steps: int | None = None
+    busy_rounds: tuple[int, int] | None = None
 
 
 class Report(NamedTuple):
@@ -114,10 +123,10 @@ def _advance(
 
 
 def _trial(layout: Layout, inputs: Inputs) -> tuple[Trial, Extra]:
-    def extra(played: Profile) -> dict[str, Reals]:
+    def extra(played: Profile, t: Count) -> dict[str, Reals]:
         kept = {"played": played} if layout.keep_actions else {}
         if inputs.equilibrium is not None:
-            kept["error"] = relative_error(played, inputs.equilibrium)
+            kept["error"] = relative_error(played, in_round(inputs.equilibrium, t))
         return kept
 
     rules = replace(inputs.rules, newton_steps=layout.newton_steps)
@@ -140,19 +149,25 @@ def _in_blocks(
 ) -> tuple[Carry, Report]:
     """The loops stay outside `vmap`, which would turn each write of a view into three kernels."""
 
-    def play(t: Count, carry: Carry) -> Carry:
-        return _over_trials(lambda own, x: _trial(layout, own)[0].play(t, x), layout, inputs, carry)
+    def play(t: Count, carry: Carry, at_ease: bool = False) -> Carry:
+        def one(own: Inputs, carry: Carry) -> Carry:
+            own = own._replace(rules=replace(own.rules, at_ease=at_ease))
+            return _trial(layout, own)[0].play(t, carry)
+
+        return _over_trials(one, layout, inputs, carry)
 
     def report(inputs: Inputs, reached: tuple[Carry, Carry]) -> Report:
         trial, extra = _trial(layout, inputs)
         metrics, kept = record_views(trial, reached[1], segment, extra)
         return Report(metrics, kept, trial.verdict(reached[0]))
 
+    busy = layout.busy_rounds
     carry, views = scan_in_blocks(
         play,
         carry,
         segment,
         layout.block or 1,
-        unroll=_UNROLL if carry.played.size <= _SMALL else 1,
+        unroll=(_UNROLL + bool(busy)) if carry.played.size <= _SMALL else 1,
+        rhythm=busy and Rhythm(*busy, functools.partial(play, at_ease=True)),
     )
     return carry, _over_trials(report, layout, inputs, (carry, views), axis=(0, 1))

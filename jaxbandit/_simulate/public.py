@@ -58,7 +58,8 @@ def simulate(
         record: the rounds to record; None for about 200, log-spaced, the last included.
         keep_actions: keep the actions of the recorded rounds, in `Result.played`.
         metrics: names for the classes of `metrics`, or for functions of (game, actions).
-            None records "regret" in online problems and nothing in games.
+            None records "regret" in online problems, the Nash gaps where equilibria need not be
+            unique, and what a `Shared` or `Routing` game adds.
         dtype: "float64" or "float32".
         devices: None for all of `jax.devices()`.
         shard: what to split over several devices. "players" needs a game in which all face one sum.
@@ -75,7 +76,7 @@ def simulate(
     ((2, 5, 1), (2, 100))
     """
     options = Options.among(inherited(locals()))
-    return play(Job.of(game, learner, options), devices, shard, keep_state, resume)
+    return play(Job.of(game, learner, options).with_a_curve(), devices, shard, keep_state, resume)
 
 
 def play(

@@ -73,7 +73,7 @@ class Result:
 
     @property
     def equilibrium(self) -> np.ndarray:
-        """(trials, players, dim): x*."""
+        """(trials, players, dim): x*. In a changing game, that of the last recorded round."""
         return np.broadcast_to(self._against_equilibrium(self._equilibrium), self.actions.shape)
 
     @property

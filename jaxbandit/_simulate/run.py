@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxbandit._pytree import from_arrays, to_arrays, unkeyed
 from jaxbandit._rollout.loops import Segment
+from jaxbandit._rollout.stored_teams import regrouped
 from jaxbandit._rollout.trial import Carry
 from jaxbandit._simulate import programs
 from jaxbandit._simulate.failures import SimulationError, first_failure
@@ -178,6 +179,7 @@ class Run:
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         """Continue from a `snapshot` of the same jobs, which may now have more rounds."""
         placement = self.placement
+        arrays = regrouped(arrays, self.job.rules, self.job.instances[0].game.sets)
         carry = unkeyed(from_arrays(placement.carry_shapes, arrays, "carry"))
         tallies = jax.tree.map(_lengthened, carry.tallies, placement.carry_shapes.tallies)
         carry = jax.tree.map(_fitted, carry._replace(tallies=tallies), placement.carry_shapes)

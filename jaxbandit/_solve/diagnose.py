@@ -13,7 +13,7 @@ from jaxbandit._solve.diagnosis import Diagnosis
 from jaxbandit._solve.samples import inside
 from jaxbandit._solve.spectrum import Dense, MatrixFree
 from jaxbandit._xla.settings import lenient
-from jaxbandit.games import Aggregative, Game
+from jaxbandit.games import Aggregative, Game, Routing, Shared
 
 _MOST_DENSE, _MOST_DENSE_IF_AGGREGATIVE = 2000, 200
 _DENSE_SAMPLES, _MATRIX_FREE_SAMPLES = 200, 12
@@ -43,7 +43,8 @@ def diagnose(game: Game, samples: int | None = None) -> Diagnosis:
     if not isinstance(game, Game):
         raise TypeError(f"diagnose takes one game (of a batch, take batch[0]), not {game!r:.60}.")
     size = game.sets.freedom
-    dense = size <= (_MOST_DENSE_IF_AGGREGATIVE if isinstance(game, Aggregative) else _MOST_DENSE)
+    cheap = isinstance(game.game if isinstance(game, Shared) else game, Aggregative | Routing)
+    dense = size <= (_MOST_DENSE_IF_AGGREGATIVE if cheap else _MOST_DENSE)
     if not dense and not game.aggregative:
         raise ValueError(
             f"diagnose forms dense Jacobians, so it takes up to {_MOST_DENSE} dimensions, but this "

@@ -9,14 +9,15 @@ import numpy as np
 
 from jaxbandit._arrays import aligned_copy, is_traced, namespace
 from jaxbandit._pytree import cast, contents, retraced
-from jaxbandit._solve.effort import Effort
+from jaxbandit._solve.effort import Effort, warn_if_slow
 from jaxbandit._solve.implicit import sensitivity
 from jaxbandit._solve.iteration import ACCURACY, Stationary
+from jaxbandit._solve.priced import Priced
 from jaxbandit._solve.search import search
 from jaxbandit._types import Profile
 from jaxbandit._xla.cache import BoundedCache
 from jaxbandit._xla.settings import lenient
-from jaxbandit.games import Batch, Game
+from jaxbandit.games import Batch, Game, Shared
 
 
 class EquilibriumError(RuntimeError):
@@ -25,13 +26,16 @@ class EquilibriumError(RuntimeError):
 
 @dataclasses.dataclass(frozen=True)
 class Equilibrium:
-    """For a batch of games, `actions` and `residual` have a leading trial axis."""
+    """For a batch of games, the arrays and `residual` have a leading trial axis."""
 
     actions: np.ndarray  # (players, dim)
     residual: Any  # The relative distance that a projected gradient step still moves.
     method: str
+    multipliers: np.ndarray | None = None  # (constraints,), in a `Shared` game
+    unique: bool = True  # False if a game's own solver gives one equilibrium of several.
 
 
+_MOST_RAISES = 3
 _searched: BoundedCache[Stationary | str] = BoundedCache(
     1024, lambda found: 0 if isinstance(found, str) else found.actions.nbytes, most_size=2**28
 )
@@ -57,7 +61,14 @@ def equilibrium(game: Game | Batch, *, progress: bool | None = None) -> Equilibr
         each = [_of_instance(index, instance, effort) for index, instance in enumerate(game)]
     actions, methods = [one.actions for one in each], sorted({one.method for one in each})
     residuals = np.array([one.residual for one in each])
-    return Equilibrium(namespace(actions).stack(actions), residuals, ", ".join(methods))
+    prices = [one.multipliers for one in each if one.multipliers is not None]
+    return Equilibrium(
+        namespace(actions).stack(actions),
+        residuals,
+        ", ".join(methods),
+        np.stack(prices) if prices else None,
+        all(one.unique for one in each),
+    )
 
 
 def _of_instance(index: int, game: Game, effort: Effort) -> Equilibrium:
@@ -68,6 +79,8 @@ def _of_instance(index: int, game: Game, effort: Effort) -> Equilibrium:
 
 
 def _of_one(game: Game, effort: Effort) -> Equilibrium:
+    if game.moving:
+        raise EquilibriumError("The equilibrium changes by round. Ask for that of game.at(t).")
     if game.online:
         raise EquilibriumError(
             "The rewards change by round, so there is no equilibrium. Look at the regret instead."
@@ -79,17 +92,48 @@ def _of_one(game: Game, effort: Effort) -> Equilibrium:
 def _solved(game: Game, effort: Effort) -> Equilibrium:
     game = cast(game, np.float64)
     if formula := game.closed_form():
-        actions, residual = formula[0], formula[1] / (1 + np.linalg.norm(formula[0]))
+        residual = float(formula.residual / (1 + np.linalg.norm(formula.actions)))
         if residual <= ACCURACY / 100:
-            return Equilibrium(aligned_copy(actions), float(residual), "closed form")
+            actions = aligned_copy(formula.actions)
+            return Equilibrium(actions, residual, formula.method, unique=formula.unique)
+    searched, found = certified(game, effort)
+    actions, prices = found.actions, None
+    if isinstance(searched, Priced):
+        actions, prices = map(np.array, searched.split(actions))
+        prices = searched.without_cancelling(prices)
+    return Equilibrium(aligned_copy(actions), found.residual, found.method, prices)
+
+
+def certified(game: Game, effort: Effort) -> tuple[Game, Stationary]:
+    """The game that was searched, which for shared constraints is `Priced`, and its equilibrium."""
+    if not isinstance(game, Shared):
+        return game, _search(game, game, effort)
+    for raises in range(_MOST_RAISES + 1):
+        priced = Priced.of(game, raises)
+        found = _search(priced, game.game, effort)
+        if not priced.is_held_down(found.actions):
+            return priced, found
+    raise EquilibriumError(
+        "No prices make the shared constraints hold. The joint set is empty, or is a single "
+        "point on a curved face. Raise the bounds."
+    )
+
+
+def _search(game: Game, users: Game, effort: Effort) -> Stationary:
+    def afresh() -> Stationary | str:
+        warn_if_slow(users)
+        return search(game, effort)
+
     with jax.enable_x64(True), lenient(debuggable=False):
-        found = _searched.get(contents(game), game, lambda: search(game, effort))
+        found = _searched.get(contents(game), game, afresh)
     if isinstance(found, str):
         raise EquilibriumError(found)
-    return Equilibrium(aligned_copy(found.actions), found.residual, found.method)
+    return found
 
 
 def _differentiable(game: Game, effort: Effort) -> Equilibrium:
+    if isinstance(game, Shared):
+        raise TypeError("A Shared game's equilibrium cannot be traced. Use finite differences.")
     if not jax.enable_x64.value:
         raise TypeError(
             "Derivatives of an equilibrium need float64: use `with jax.enable_x64(True):`."

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxbandit._solve.effort import Effort
 from jaxbandit._solve.extragradient import judged
+from jaxbandit._solve.priced import Priced
 from jaxbandit._types import Count, Profile, Reals
 from jaxbandit._xla.compilation import Program
 from jaxbandit._xla.tuning import quick_to_compile
@@ -51,6 +52,7 @@ class Field:
 
     Attributes:
         unit: the least size against which a distance is measured.
+        rows: those of the real players. Prices may be vast, and several may support one point.
     """
 
     def __init__(self, game: Game, effort: Effort) -> None:
@@ -58,6 +60,7 @@ class Field:
         self.game, self.effort = jax.device_put(game), effort
         self.centre, self.width = np.array(sets.centre), np.array(sets.width)
         self.unit = min(1.0, float(np.linalg.norm(self.width))) or 1.0
+        self.rows = slice(game.shared.shape[0] if isinstance(game, Priced) else None)
         self._ones = np.ones((sets.players, 1))
         program = Program(_walk, options=quick_to_compile())
         self._walk = program.given(self.game, self.centre, np.ones((1, 1)), self._ones, 0)
@@ -65,12 +68,13 @@ class Field:
         arm = self.width * random.choice([-1, 1], sets.shape) * random.uniform(1, 2, sets.shape)
         self._poles = [(self.centre + self.inside(self.centre + s * arm)) / 2 for s in (1, -1)]
         self._sides = random.random((2, sets.players, 1)) < 0.5
+        self._shares = random.uniform(0.5, 1, (2, sets.players, 1))
 
     def _call(self, x: Reals, step: Reals, scale: Reals, count: int) -> tuple[_Walk, np.ndarray]:
         return self.effort.run(count, self._walk, x, step, scale, count)
 
     def size(self, x: np.ndarray) -> float:
-        return self.unit + float(np.linalg.norm(x))
+        return self.unit + float(np.linalg.norm(x[self.rows]))
 
     def scattered(self, random: np.random.Generator) -> np.ndarray:
         """A point that is often inside the sets, and often not."""
@@ -93,10 +97,10 @@ class Field:
         return x, step
 
     def _reach(self, x: np.ndarray, which: int) -> np.ndarray:
-        """A feasible move of irregular signs, in which no player's part is small by chance."""
+        """A feasible move of irregular signs and lengths, in which no player's part is small."""
         first, second = (pole - x for pole in self._poles)
         ahead, behind = _lengths(first), _lengths(second)
-        return np.where(
+        return self._shares[which] * np.where(
             (self._sides[which] | (behind < ahead / 2)) & (ahead >= behind / 2), first, second
         )
 

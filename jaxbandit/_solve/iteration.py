@@ -81,7 +81,8 @@ def _iterate(field: Field, x: np.ndarray, scale: np.ndarray, known: list[Station
                 stalled = 0
             # Earlier points show how much larger than a residual the true error has been.
             size = field.size(end)
-            ratios = [np.linalg.norm(old - end) / size / r for old, r in milestones if r > 0]
+            gaps = [(np.linalg.norm((old - end)[field.rows]), r) for old, r in milestones if r > 0]
+            ratios = [gap / size / r for gap, r in gaps]
             best = Stationary(end, residual, float(residual * max([1.0, *ratios])))
         least = field.effort.residual = best.residual
         settled = least < 1e-14 or (least < 1e-12 and best.error < ACCURACY / 1000)

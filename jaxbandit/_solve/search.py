@@ -7,12 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxbandit._solve.deviations import objection
-from jaxbandit._solve.effort import Effort, warn_if_slow
+from jaxbandit._solve.effort import Effort
 from jaxbandit._solve.field import Field
 from jaxbandit._solve.iteration import Stationary, by_extragradient
 from jaxbandit._solve.totals import by_total
 from jaxbandit.games import Aggregative, Game
 
+SEVERAL = "The game has more than one equilibrium"
 _DISTINCT = 1e-4  # The relative distance beyond which two solutions are two equilibria.
 _SMALL = 64  # Coordinates up to which more starts cost little.
 _MOST_AXES, _MOST_RESTARTS, _MOST_FAILURES = 8, 8, 2
@@ -20,7 +21,6 @@ _MOST_AXES, _MOST_RESTARTS, _MOST_FAILURES = 8, 8, 2
 
 def search(game: Game, effort: Effort) -> Stationary | str:
     """The only equilibrium, or the reason why there is none to report. Use under x64."""
-    warn_if_slow(game)
     try:
         field = Field(game, effort)
     except (ValueError, TypeError, NotImplementedError) as error:
@@ -44,11 +44,10 @@ class _Search:
         for start in self._starts():
             self._try(start)
             if len(self._equilibria) > 1:
-                first, second = (point.actions for point in self._equilibria[:2])
+                first, second = (point.actions[self._field.rows] for point in self._equilibria[:2])
                 return (
-                    "The game has more than one equilibrium: two were found "
-                    f"{np.linalg.norm(first - second):.2g} apart. It is not strongly monotone; "
-                    "jaxbandit.diagnose(game) can show where."
+                    f"{SEVERAL}: two were found {np.linalg.norm(first - second):.2g} apart. "
+                    "It is not strongly monotone; jaxbandit.diagnose(game) can show where."
                 )
             stuck = sum(not np.isnan(point.residual) for point in self._failures)
             if (self._equilibria and self._unique) or stuck >= _MOST_FAILURES:
@@ -116,9 +115,9 @@ class _Search:
             self._restarts.append(found.better)
 
     def _differ(self, one: Stationary, other: Stationary) -> bool:
-        gap = abs(one.actions - other.actions)
+        gap = abs(one.actions - other.actions)[self._field.rows]
         distance = np.linalg.norm(gap) / self._field.size(one.actions)
         # A player with small units may have crossed its set, and yet count for little in the norm.
-        crossed = (gap > 0.01 * self._field.width).any()
+        crossed = (gap > 0.01 * self._field.width[self._field.rows]).any()
         doubt = 1000 * max(one.error, other.error, 1e-15)
         return bool(distance > _DISTINCT or (crossed and distance > doubt))

@@ -42,7 +42,8 @@ class Study:
         """The curves, drawn by `plot.convergence` with these options."""
         from jaxbandit import plot
 
-        return plot.convergence(self.results, **{"metric": self.metric} | options)
+        options.setdefault("metric", self.metric)
+        return plot.convergence(self.results, **options)
 
     def to_markdown(self) -> str:
         return formats.markdown(self.table, self.metric)

@@ -25,10 +25,10 @@ def at_equal_queries(game: Any, learner: Any, options: Options) -> Job:
     """`rounds` and `record` count queries, so a learner that makes two a round plays half."""
     job = Job.of(game, learner, options)
     if (each := job.config["queries_per_round"]) == 1:
-        return job
+        return job.with_a_curve()
     record = None if options.record is None else np.maximum(job.recorded // each, 1)
     halved = dataclasses.replace(options, rounds=max(options.rounds // each, 1), record=record)
-    return Job.of(game, learner, halved)
+    return Job.of(game, learner, halved).with_a_curve()
 
 
 def chosen_metric(job: Job, metric: str | None) -> str:

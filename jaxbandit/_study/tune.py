@@ -112,11 +112,9 @@ def _axes(grid: Any) -> dict[str, list[Any]]:
 def _jobs(game: Any, learners: list[Any], options: Options) -> list[Job]:
     if options.record is None:
         options = dataclasses.replace(options, record=[options.rounds])
-    if (solved := Job.of(game, learners[0], options).equilibria) is not None:
-        options = dataclasses.replace(options, equilibrium=solved)
     jobs = [at_equal_queries(game, learner, options) for learner in learners]
     apart = range(_FIRST_TRIAL, _FIRST_TRIAL + len(jobs[0].trials))
-    return [dataclasses.replace(job, trials=apart) for job in jobs]
+    return [dataclasses.replace(job, trials=apart).solved_like(jobs[0]) for job in jobs]
 
 
 def _play(jobs: list[Job], progress: bool | None) -> list[Any]:

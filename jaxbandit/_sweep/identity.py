@@ -16,7 +16,7 @@ from jaxbandit._arrays import is_key
 from jaxbandit._pytree import Module, arguments
 from jaxbandit._simulate.job import Job
 from jaxbandit._sweep import probes
-from jaxbandit.games import Game, Logistic
+from jaxbandit.games import Game, Logistic, Routing, Shared
 from jaxbandit.games._custom import UserGame
 from jaxbandit.learners import GradientPlay
 from jaxbandit.learners._schedules import FunctionSchedule
@@ -105,7 +105,9 @@ def _game_facts(game: Game) -> Iterator[tuple[str, Any]]:
     yield "game.shape", list(game.shape)
     if isinstance(game, Logistic):
         yield "game.data", _checksum(probes.margins(game))
-    elif isinstance(game, UserGame) or _is_users(game):
+    elif isinstance(game, Shared):
+        yield from ((f"shared {name}", fact) for name, fact in _game_facts(game.game))
+    elif isinstance(game, UserGame | Routing) or _is_users(game):
         profiles, rewards = probes.rewards(game)
         kinds = {type(group.action_set).__name__ for group in game.sets.groups}
         yield "game.action_set", ", ".join(sorted(kinds))

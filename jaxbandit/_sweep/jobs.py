@@ -64,8 +64,7 @@ class Jobs:
     def solved(self, job: Job) -> Job:
         """The last job, with the equilibria that all on its games share."""
         assert self._ground is not None
-        equilibria = self._ground.job.equilibria
-        return job if equilibria is None else dataclasses.replace(job, given_equilibria=equilibria)
+        return job.solved_like(self._ground.job)
 
     def shortened(self, cell: Cell, name: str, whole: Job, trials: int, rounds: int) -> Job:
         """A job as it was before it gained trials or rounds."""

@@ -101,7 +101,9 @@ class Program(Generic[Inputs, Output]):
             ]
             donated = [position for position, owner in enumerate(owners) if owner in donate]
             function = functools.partial(self._function, *self._static)
-            return _Entry(on_leaves(function, structure), donate_argnums=donated)
+            flat = on_leaves(function, structure)
+            flat.__name__ = self._function.__name__  # For profiles and compilation logs.
+            return _Entry(flat, donate_argnums=donated)
 
         settings = (each.value for each in _SETTINGS)
         key = self._function, self._static, donate, structure, *settings, *map(_kind, leaves)

@@ -3,25 +3,33 @@
 from jaxbandit.games._aggregative import Aggregative
 from jaxbandit.games._base import Game
 from jaxbandit.games._batch import Batch
+from jaxbandit.games._changing import Changing
 from jaxbandit.games._cournot import Cournot
 from jaxbandit.games._custom import Custom, Potential
 from jaxbandit.games._kelly import Kelly
 from jaxbandit.games._logistic import Logistic
+from jaxbandit.games._matrix import Matrix
 from jaxbandit.games._online import Online, OnlinePricing
 from jaxbandit.games._pricing import Pricing
+from jaxbandit.games._routing import Routing
+from jaxbandit.games._shared import Shared
 from jaxbandit.games._zero_sum import ZeroSum
 
 __all__ = [
     "Aggregative",
     "Batch",
+    "Changing",
     "Cournot",
     "Custom",
     "Game",
     "Kelly",
     "Logistic",
+    "Matrix",
     "Online",
     "OnlinePricing",
     "Potential",
     "Pricing",
+    "Routing",
+    "Shared",
     "ZeroSum",
 ]

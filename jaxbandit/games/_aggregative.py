@@ -53,7 +53,7 @@ class Aggregative(UserGame):
 
     def __init__(
         self,
-        reward: Callable[[JaxVector, JaxVector, Any], Scalar],
+        reward: Callable[[JaxVector, JaxVector, Any], Scalar] | Callable[[Any, Any], Scalar],
         action_set: ActionSet | Sequence[ActionSet],
         players: int | None = None,
         parameters: Any = None,

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -36,6 +36,15 @@ def evaluate(rewards: Callable[[Profile], Reals], actions: Profile) -> Reals:
     return values if is_traced(values) else np.array(values)
 
 
+class Solution(NamedTuple):
+    """An equilibrium that a game works out for itself."""
+
+    actions: np.ndarray
+    residual: float  # The size of its best-response residual.
+    method: str = "closed form"
+    unique: bool = True
+
+
 class Game(Module, abc.ABC):
     """Rewards over a product of action sets. A profile has shape (players, dim).
 
@@ -48,6 +57,8 @@ class Game(Module, abc.ABC):
 
     # Whether the rewards change by round.
     online: ClassVar[bool] = False
+    # Whether each round has an equilibrium of its own, from which the error is measured.
+    moving: ClassVar[bool] = False
     # Whether a player's gain from deviating is affine in the others' actions. Regret then needs
     # only their mean, not their history.
     affine_in_others: ClassVar[bool] = False
@@ -88,16 +99,39 @@ class Game(Module, abc.ABC):
         """Whether all players face the same sum, so that they can be sharded."""
         return self.aggregative
 
+    @property
+    def merely_monotone(self) -> bool:
+        """Whether it is of a kind that is judged by Nash gaps, as equilibria may not be unique."""
+        return False
+
+    def own_metrics(self) -> dict[str, Callable[[Any, Profile], Reals]]:
+        """Functions of (game, actions) that a run records by default."""
+        return {}
+
     def at(self, t: Count) -> "Game":
         """The game played in round t."""
         return self
+
+    def first_state(self) -> Any:
+        """What the game remembers of past play, as a pytree of arrays; None for nothing."""
+        return None
+
+    def in_state(self, state: Any) -> "Game":
+        return self
+
+    def next_state(self, state: Any, actions: Profile, t: Count) -> Any:
+        return state
 
     def mean_until(self, t: Count) -> "Game":
         """The game whose rewards are the mean over rounds 1 to t, if `affine_in_others`."""
         return self
 
-    def closed_form(self) -> tuple[np.ndarray, float] | None:
-        """The equilibrium and the size of its best-response residual, where a formula applies."""
+    def closed_form(self) -> Solution | None:
+        """The equilibrium, where a formula or a special solver applies."""
+        return None
+
+    def nash_gaps(self, actions: Profile) -> PerPlayer | None:
+        """What each player gains by its best response, where a formula applies."""
         return None
 
     def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:

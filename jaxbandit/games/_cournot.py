@@ -19,7 +19,7 @@ from jaxbandit._types import (
     Profile,
     Scalar,
 )
-from jaxbandit.games._base import Game
+from jaxbandit.games._base import Game, Solution
 from jaxbandit.games._batch import draw
 from jaxbandit.games._root import decreasing_root
 from jaxbandit.sets import Box
@@ -93,7 +93,7 @@ class Cournot(Game):
         supply = actions.sum() - actions[:, 0] + own[:, 0]
         return own[:, 0] * (self.a - self.b * supply - self.costs)
 
-    def closed_form(self) -> tuple[np.ndarray, float]:
+    def closed_form(self) -> Solution:
         # Given the total X, firm i makes clip((a − c_i) / b − X); the total must reproduce itself.
         appetite = (self.a - self.costs) / self.b
 
@@ -108,4 +108,4 @@ class Cournot(Game):
         # The mismatch over the slope is the error in the total, and so in each free firm.
         mismatch, slope = excess(total)
         actions = np.clip(appetite - total, 0, self.capacity)[:, None]
-        return actions, float(abs(mismatch) / np.sqrt(-slope))
+        return Solution(actions, float(abs(mismatch) / np.sqrt(-slope)))

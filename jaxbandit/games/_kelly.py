@@ -20,7 +20,7 @@ from jaxbandit._types import (
     Reals,
     Scalar,
 )
-from jaxbandit.games._base import Game
+from jaxbandit.games._base import Game, Solution
 from jaxbandit.games._batch import draw
 from jaxbandit.games._root import decreasing_root
 from jaxbandit.sets import Budget
@@ -115,7 +115,7 @@ class Kelly(Game):
     def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:
         return self._reward_at(own, actions.sum(axis=0) - actions + own)
 
-    def closed_form(self) -> tuple[np.ndarray, float] | None:
+    def closed_form(self) -> Solution | None:
         # With W = d + Σx on a resource, bidder i bids W · max(0, 1 − c_i W / q). Its cost of money
         # c_i is 1 / g_i, or more if its budget binds. Solve for W and for c in turn.
         if len(self.gains) == 1 and not self.entry.all():
@@ -129,7 +129,7 @@ class Kelly(Game):
             residual = np.linalg.norm(affordable - bids)
             if residual <= 1e-13 * np.linalg.norm(bids):
                 mismatch = np.linalg.norm(self.entry + bids.sum(axis=0) - level)
-                return affordable, float(residual + mismatch)
+                return Solution(affordable, float(residual + mismatch))
         return None
 
     def _bids(self, cost: np.ndarray, level: np.ndarray) -> np.ndarray:

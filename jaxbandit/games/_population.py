@@ -4,19 +4,17 @@ import sys
 from typing import Any, NamedTuple, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._arrays import is_key, is_traced, real_array
-from jaxbandit._types import Integers, Profile, Reals
-from jaxbandit.games._sparse import Rows, in_blocks
+from jaxbandit._types import Profile, Reals
+from jaxbandit.games._sparse import Blocks, Rows
 
 _GRAPH = "a (players, players) matrix, dense or SciPy sparse"
 
 
 class Graph(NamedTuple):
-    blocks: tuple[Rows, ...]
-    places: Integers | None  # (players,), each player's row among those of several blocks
+    blocks: Blocks
     loops: Reals  # (players, 1), the diagonal
 
     @classmethod
@@ -26,13 +24,13 @@ class Graph(NamedTuple):
         if hasattr(graph, "tocsr"):
             matrix = graph.tocsr()
             real_array("graph", np.append(matrix.data, 0), [1], _GRAPH)
-            blocks, places = in_blocks(matrix)
+            blocks = Blocks.of(matrix)
         else:
             matrix = real_array("graph", graph, [2], _GRAPH)
-            blocks, places = (Rows(matrix, None),), None
+            blocks = Blocks((Rows(matrix, None),), None)
         if matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"graph has shape {matrix.shape}; it must be {_GRAPH}.")
-        return cls(blocks, places if blocks[1:] else None, 1.0 * matrix.diagonal()[:, None])
+        return cls(blocks, 1.0 * matrix.diagonal()[:, None])
 
     def check_size(self, players: int) -> None:
         if len(self.loops) != players:
@@ -44,12 +42,7 @@ class Graph(NamedTuple):
     def times(self, actions: Profile) -> Profile:
         # Gathering single numbers is faster than gathering rows of one number.
         x = actions[:, 0] if actions.shape[1] == 1 else actions
-        totals = jnp.concatenate([block.times(x) for block in self.blocks])
-        if self.places is not None:
-            totals = totals.at[self.places].get(
-                mode="promise_in_bounds", wrap_negative_indices=False
-            )
-        return totals.reshape(actions.shape)
+        return self.blocks.times(x).reshape(actions.shape)
 
 
 def _as_arrays(parameters: Any) -> Any:

@@ -15,7 +15,7 @@ from jaxbandit._types import (
     Reals,
     Scalar,
 )
-from jaxbandit.games._base import Game
+from jaxbandit.games._base import Game, Solution
 from jaxbandit.games._batch import draw
 from jaxbandit.sets import Box
 from jaxbandit.sets._product import Product
@@ -107,11 +107,11 @@ class Pricing(Game):
         demand = self.slopes @ prices + self.intercepts + self.slopes.diagonal() * (own - prices)
         return own * demand
 
-    def closed_form(self) -> tuple[np.ndarray, float] | None:
+    def closed_form(self) -> Solution | None:
         if self.beta <= 0:
             return None
         prices = np.linalg.solve(self._jacobian, -self.intercepts)
         if ((prices < 0) | (prices > self.max_price)).any():
             return None
         gradient = self._jacobian @ prices + self.intercepts
-        return prices[:, None], float(np.linalg.norm(gradient) / self.beta)
+        return Solution(prices[:, None], float(np.linalg.norm(gradient) / self.beta))

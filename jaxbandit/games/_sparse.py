@@ -1,12 +1,18 @@
 """Sparse matrices as padded blocks of rows, which multiply by gathering alone."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._types import Integers, Reals
+
+_FEW = 2**15  # Entries for which a loop's own cost outweighs its faster gathers.
+
+
+def gather(x: Reals, places: Integers) -> Reals:
+    return jnp.asarray(x).at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 class Rows(NamedTuple):
@@ -21,19 +27,31 @@ class Rows(NamedTuple):
             return self.values @ x
 
         def terms(values: Reals, columns: Integers) -> Reals:
-            picked = (
-                jnp.asarray(x)
-                .at[columns]
-                .get(mode="promise_in_bounds", wrap_negative_indices=False)
-            )
-            return values.reshape(values.shape + (1,) * (x.ndim - 1)) * picked
+            return values.reshape(values.shape + (1,) * (x.ndim - 1)) * gather(x, columns)
 
         length, rows = self.values.shape
-        if length > rows:
+        if length > rows or self.values.size <= _FEW:
             return terms(self.values, self.columns).sum(axis=0)
         # One gather of everything is several times slower on CPU than a loop over entries.
         zeros, entries = jnp.zeros((rows, *x.shape[1:]), x.dtype), (self.values, self.columns)
         return jax.lax.scan(lambda total, entry: (total + terms(*entry), None), zeros, entries)[0]
+
+
+class Blocks(NamedTuple):
+    """A whole matrix."""
+
+    parts: tuple[Rows, ...]
+    places: Integers | None  # (rows,), each row's place among those of several parts
+
+    @classmethod
+    def of(cls, matrix: Any) -> Self:
+        """From a CSR matrix."""
+        parts, places = in_blocks(matrix)
+        return cls(parts, places if parts[1:] else None)
+
+    def times(self, x: Reals) -> Reals:
+        product = jnp.concatenate([part.times(x) for part in self.parts])
+        return product if self.places is None else gather(product, self.places)
 
 
 def in_blocks(matrix: Any) -> tuple[tuple[Rows, ...], np.ndarray]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxbandit._arrays import namespace, positive_number, real_array, whole_number
+from jaxbandit._arrays import is_traced, namespace, positive_number, real_array, whole_number
 from jaxbandit._pytree import leaf
 from jaxbandit._types import (
     Given,
@@ -14,7 +14,7 @@ from jaxbandit._types import (
     Scalar,
     Vector,
 )
-from jaxbandit.games._base import Game
+from jaxbandit.games._base import Game, Solution
 from jaxbandit.games._batch import draw
 from jaxbandit.sets import Budget
 from jaxbandit.sets._product import Product
@@ -23,11 +23,11 @@ from jaxbandit.sets._product import Product
 class ZeroSum(Game):
     """Player 0 pays player 1 f(x, y) = μ‖x‖² + xᵀA y − μ‖y‖², on budget sets. β = 2μ, λ_i = 1.
 
-    The equilibrium is x = y = 0 for every A.
+    x = y = 0 is an equilibrium for every A. It is the only one unless μ = 0, and then it never is.
 
     Args:
         matrix: A, of shape (dim of x, dim of y).
-        mu: μ > 0.
+        mu: μ ≥ 0.
         budget: the most that each player's coordinates may add up to.
 
     >>> ZeroSum([[2.0]], mu=1).rewards(np.array([[0.5], [1.0]]))
@@ -43,7 +43,7 @@ class ZeroSum(Game):
     def __post_init__(self) -> None:
         self._set(
             matrix=real_array("matrix", self.matrix, [2], "a matrix"),
-            mu=positive_number("mu", self.mu),
+            mu=real_array("mu", self.mu, [0], sign="non-negative"),
             budget=positive_number("budget", self.budget),
         )
 
@@ -80,6 +80,10 @@ class ZeroSum(Game):
     def reward_bound(self) -> Scalar:
         return (self.mu + abs(self.matrix).max()) * self.budget**2
 
+    @property
+    def merely_monotone(self) -> bool:
+        return not is_traced(self.mu) and bool(self.mu == 0)
+
     def _payment(self, x: Vector, y: Vector) -> Scalar:
         x, y = x[: self.matrix.shape[0]], y[: self.matrix.shape[1]]
         return (x * (self.mu * x + self.matrix @ y)).sum() - self.mu * (y * y).sum()
@@ -92,6 +96,6 @@ class ZeroSum(Game):
         both = [-self._payment(own[0], actions[1]), self._payment(actions[0], own[1])]
         return namespace(both).stack(both)
 
-    def closed_form(self) -> tuple[np.ndarray, float]:
+    def closed_form(self) -> Solution:
         # The gradients are linear in (x, y), so they vanish exactly at 0.
-        return np.zeros(self.shape), 0.0
+        return Solution(np.zeros(self.shape), 0.0, unique=not self.merely_monotone)

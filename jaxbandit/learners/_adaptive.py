@@ -17,6 +17,7 @@ from jaxbandit.learners._adaptive_state import (
 from jaxbandit.learners._base import Learner, Player, Round
 from jaxbandit.learners._occasionally import occasionally
 from jaxbandit.learners._recovery import off_the_boundary, review
+from jaxbandit.learners._tracking import Tracker, check_flag
 from jaxbandit.learners._units import inverse, units
 from jaxbandit.sets import ActionSet
 
@@ -28,6 +29,7 @@ _BASELINE_RATE, _SPREAD_RATE, _LARGEST_SIGNAL = 0.125, 0.03, 7.0
 _PATH_RATE, _FIRST_PATH_RATE = 6.0, 0.025
 _STRAIGHTNESS, _LESS_IF_SCALAR, _MOST_STRAIGHTNESS, _RESPONSE = 0.8, 0.2, 3.2, 1.5
 _CALM_SHARE, _FIRST_REVIEW, _REVIEW_ROUNDS = 0.03, 5, 16
+_OLDEST_STEP, _OLDEST_PATH = 1000, 2500  # When tracking, the rounds from which these stay the same.
 _MOST_QUIET = 1e24  # Keeps the weight finite in float32.
 
 
@@ -39,40 +41,65 @@ class Adaptive(Learner):
     units of the set's width. Each coordinate explores less once its moves stop adding up.
 
     Its results are measured, not proved.
+
+    Args:
+        tracking: keep following a game that changes. Its steps then stop shrinking, so its error
+            levels off, and it forecasts short cycles in its rewards.
     """
 
+    tracking: bool = False
+
     starts_on_boundary = True
+
+    def __post_init__(self) -> None:
+        check_flag(self.tracking)
 
     def init(self, player: Player, start: Vector) -> AdaptiveState:
         x, zero = off_the_boundary(player.action_set, start), jnp.zeros((), start.dtype)
         zeros = jnp.zeros_like(x)
         memory = Memory(zeros, zeros, *[zero] * 5)
         stiffness = zeros + LEAST_STIFFNESS
-        return AdaptiveState(x, zero, zero - 1, zero, zeros, zeros, stiffness, zero, memory)
+        tracker = Tracker.first(x) if self.tracking else None
+        state = AdaptiveState(x, zero, zero - 1, zero, zeros, zeros, stiffness, zero, memory)
+        return state._replace(tracker=tracker)
 
     def act(self, player: Player, state: AdaptiveState, now: Round) -> tuple[Vector, Vector]:
         action_set = player.action_set
         offset, dual = action_set.explore(state.x, _weight(action_set, state, now.t), now.direction)
         return action_set.confine(state.x + RADIUS * offset), dual
 
+    def busy_rounds(self, player: Player) -> tuple[int, int]:
+        return _REVIEW_ROUNDS + 2 * player.delay, _FIRST_REVIEW + player.delay
+
     def update(
         self, player: Player, state: AdaptiveState, now: Round, memo: Vector, reward: Feedback
     ) -> AdaptiveState:
         action_set, t = player.action_set, now.t
+        state, reward = foreseen(state, reward)
         state = climb(action_set, state, t, memo, reward)
-        period = _REVIEW_ROUNDS + 2 * player.delay
+        if player.at_ease:
+            return state
+        period, first = self.busy_rounds(player)
         count, since = jnp.divmod(t.astype(jnp.int32), period)
-        due = since == _FIRST_REVIEW + player.delay
+        due = since == first
         if player.update_probability is not None:  # The first review needs a few rewards.
             due &= count > 1
         return occasionally(due, review, state, player, now, reward, count)
+
+
+def foreseen(state: AdaptiveState, reward: Scalar) -> tuple[AdaptiveState, Scalar]:
+    """When tracking, the reward without its forecast."""
+    if state.tracker is None:
+        return state, reward
+    tracker, reward = state.tracker.surprise(reward, state.spread < 0, state.widest_spread)
+    return state._replace(tracker=tracker), reward
 
 
 def climb(
     action_set: ActionSet, state: AdaptiveState, t: Scalar, dual: Vector, reward: Scalar
 ) -> AdaptiveState:
     """One round's update, from the reward and the A⁻ᵀ z of its action."""
-    step = _step_size(action_set.freedom, t)
+    step = _step_size(action_set.freedom, at_most(t, _OLDEST_STEP) if state.tracker else t)
     state, signal = _weigh_reward(state, reward, step, t)
     pull = step * signal * dual - _centring(action_set, state.x, step)
     move = action_set.newton_step(state.x, _weight(action_set, state, t), pull)[0]
@@ -111,7 +138,8 @@ def _centring(action_set: ActionSet, x: Vector, step: Scalar) -> Vector:
 
 def _stiffen(state: AdaptiveState, move: Vector, n: int, t: Scalar) -> AdaptiveState:
     """Moves that add up mean that x is still travelling; moves that cancel, that it has arrived."""
-    rate = jnp.minimum(_FIRST_PATH_RATE, _PATH_RATE / t)
+    age = at_most(t, _OLDEST_PATH) if state.tracker else t
+    rate = jnp.minimum(_FIRST_PATH_RATE, _PATH_RATE / age)
     path = (1 - rate) * state.path + move
     wander = (1 - rate) ** 2 * state.wander + move**2
     aim, known = _STRAIGHTNESS - _LESS_IF_SCALAR / n, wander > jnp.finfo(t.dtype).tiny

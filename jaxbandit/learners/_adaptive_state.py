@@ -6,6 +6,7 @@ from jaxbandit._types import (
     Scalar,
     Vector,
 )
+from jaxbandit.learners._tracking import Tracker
 
 LEAST_STIFFNESS, MOST_STIFFNESS = 1.3, 11.0
 
@@ -32,3 +33,4 @@ class AdaptiveState(NamedTuple):
     stiffness: Vector  # (dim,), the quadratic weight over √t, in 1 / width²
     calm: Scalar  # (), rewards in a row that lay far closer to the baseline than the spread
     memory: Memory | Any  # None inside `Orthogonal`, which holds no reviews.
+    tracker: Tracker | None = None

@@ -40,6 +40,8 @@ class Player(Module):
     update_probability: Scalar | None = None  # None if no update is ever missed.
     rounds: int | None = static(default=None, repr=False)  # In `check_player` only, if it is known.
     newton_steps: int | None = static(default=None, repr=False)  # The runner's count for a prox.
+    # True only in rounds that the runner knows to lie between the learner's `busy_rounds`.
+    at_ease: bool = static(default=False, repr=False)
 
 
 def known(constant: Scalar | None) -> Scalar:
@@ -117,6 +119,10 @@ class Learner(Module, abc.ABC):
 
     def newton_steps_from(self, player: Player, t: Reals) -> Integers | None:
         """For each t, Newton steps enough for every prox from round t on, if that is known."""
+        return None
+
+    def busy_rounds(self, player: Player) -> tuple[int, int] | None:
+        """(period, first), if `update` does more in those rounds. A GPU then spares the others."""
         return None
 
     def prox_decrement(self, state: Any) -> Scalar | None:

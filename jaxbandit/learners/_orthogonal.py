@@ -16,11 +16,12 @@ from jaxbandit._types import (
 )
 from jaxbandit._xla.arithmetic import at_least, at_most
 from jaxbandit.learners import _block_step, _probing
-from jaxbandit.learners._adaptive import RADIUS, Adaptive, climb
+from jaxbandit.learners._adaptive import RADIUS, Adaptive, climb, foreseen
 from jaxbandit.learners._adaptive_state import LEAST_STIFFNESS, MOST_STIFFNESS, AdaptiveState
 from jaxbandit.learners._base import Learner, Player, Round
 from jaxbandit.learners._codes import Clock, block_rounds, code, coded_rounds, energy
 from jaxbandit.learners._occasionally import occasionally
+from jaxbandit.learners._tracking import check_flag
 from jaxbandit.learners._units import units
 
 _LEAST_BLOCKS = 40
@@ -57,13 +58,21 @@ class Orthogonal(Learner):
 
     Its results are measured, not proved.
 
+    Args:
+        tracking: as for `Adaptive`. A steady drift looks like noise, and so ends the blocks.
+
     >>> from jaxbandit import games, simulate
     >>> game = games.Cournot(a=4, b=1, costs=[0, 0.1, 0.2, 0.3])
     >>> bool(simulate(game, Orthogonal(), rounds=2000).error[:, -1].max() < 1e-6)
     True
     """
 
+    tracking: bool = False
+
     starts_on_boundary = True
+
+    def __post_init__(self) -> None:
+        check_flag(self.tracking)
 
     def check_player(self, player: Player) -> None:
         chance = player.update_probability
@@ -84,7 +93,7 @@ class Orthogonal(Learner):
 
     def init(self, player: Player, start: Vector) -> OrthogonalState:
         zero, probe = jnp.zeros((), start.dtype), _probing.first_probe(start)
-        adaptive = _aimed(player, Adaptive().init(player, start), start, probe.radius)
+        adaptive = _aimed(player, Adaptive(self.tracking).init(player, start), start, probe.radius)
         tally = Tally(zero, zero, jnp.zeros_like(start), zero)
         stepper = _block_step.Stepper(*[jnp.zeros_like(start)] * len(_block_step.Stepper._fields))
         return OrthogonalState(start, tally, stepper, probe, adaptive._replace(memory=None), zero)
@@ -110,7 +119,8 @@ class Orthogonal(Learner):
         reward: Feedback,
     ) -> OrthogonalState:
         held, (dual, slot) = state.adaptive, memo
-        climbed = climb(player.action_set, held, now.t, dual, reward)
+        climbed, surprise = foreseen(held, reward)
+        climbed = climb(player.action_set, climbed, now.t, dual, surprise)
         x, stiffness = select(
             state.noisy > 0, (climbed.x, climbed.stiffness), (held.x, held.stiffness)
         )

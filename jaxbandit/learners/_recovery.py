@@ -5,6 +5,7 @@ Each test is far stricter than chance, so in ordinary play a review changes only
 
 import enum
 import functools
+from typing import Any
 
 import jax.numpy as jnp
 
@@ -88,18 +89,19 @@ def review(
     stiffness = once(jnp.where(search, state.calm, stiffness))
     # The widest spread sets the stiffness's ceiling, so it must allow what was just chosen.
     allowed = jnp.where(fresh | zoom, stiffness * (1 / MOST_STIFFNESS), scale).max()
-    needed = at_most(spread * at_least(allowed, 1), jnp.finfo(t.dtype).max)
+    needed = at_most(spread * at_least(allowed, 1), float(jnp.finfo(t.dtype).max))
     widest = at_least(jnp.where(fresh | search, 0, state.widest_spread), needed)
     path, wander = (jnp.where(zoom | undo | search, 0, v) for v in (state.path, state.wander))
     calm = jnp.where(undo, 0, state.calm)
 
     keep = is_(Verdict.UNSURE) | (search & (memory.verdict == Verdict.SEARCH.value))
     home = jnp.where(search, state.x, x), jnp.where(search, state.stiffness, stiffness)
-    noted = select(keep, memory[:4], (*home, baseline, spread))
+    noted: Any = select(keep, memory[:4], (*home, baseline, spread))
     old = jnp.where(_width_is_due(count) | (count == 0), spread, memory.old_spread)
     best = jnp.where(memory.spread > 0, at_least(memory.best, memory.baseline), baseline)
     memory = Memory(*noted, best, jnp.where(narrow, -1, old), verdict)
-    return AdaptiveState(x, baseline, spread, widest, path, wander, stiffness, calm, memory)
+    changed = x, baseline, spread, widest, path, wander, stiffness, calm, memory
+    return AdaptiveState(*changed, state.tracker)
 
 
 def _judge(

@@ -5,6 +5,6 @@ A metric is one of these classes, a JAX function of (game, actions), or of (game
 
 from jaxbandit.metrics._base import Metric
 from jaxbandit.metrics._points import Average, Iterate
-from jaxbandit.metrics._regret import NashGap, Regret
+from jaxbandit.metrics._regret import DynamicRegret, NashGap, Regret
 
-__all__ = ["Average", "Iterate", "Metric", "NashGap", "Regret"]
+__all__ = ["Average", "DynamicRegret", "Iterate", "Metric", "NashGap", "Regret"]

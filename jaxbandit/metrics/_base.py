@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._pytree import Module
+from jaxbandit._solve.track import Track
 from jaxbandit._types import Count, PerPlayer, Profile, Reals
 from jaxbandit._user_functions import fingerprint, required_arguments, spec
 from jaxbandit._xla.tracing import call
@@ -51,7 +52,7 @@ class Metric(Module, abc.ABC):
     def needs_equilibrium(self) -> bool:
         return False
 
-    def against(self, equilibrium: Profile | None) -> Self:
+    def against(self, equilibrium: Track | Profile | None) -> Self:
         """The metric for one trial."""
         return self
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxbandit._pytree import replace
+from jaxbandit._solve.track import Track, in_round
 from jaxbandit._types import Count, PerPlayer, Profile, Reals
 from jaxbandit.games import Game
 from jaxbandit.metrics._base import Metric, as_metric, relative_error
@@ -16,7 +17,7 @@ class PointMetric(Metric):
     """The state is one profile, at which another metric or the error is measured."""
 
     of: Any = None
-    _equilibrium: Profile | None = dataclasses.field(default=None, init=False, repr=False)
+    _equilibrium: Track | Profile | None = dataclasses.field(default=None, init=False, repr=False)
 
     def sized(self, game: Game, rounds: int) -> Metric:
         if self.of is None:
@@ -34,7 +35,7 @@ class PointMetric(Metric):
     def needs_equilibrium(self) -> bool:
         return self.of is None
 
-    def against(self, equilibrium: Profile | None) -> Self:
+    def against(self, equilibrium: Track | Profile | None) -> Self:
         return replace(self, _equilibrium=equilibrium)
 
     def init(self, game: Game) -> Profile:
@@ -45,7 +46,7 @@ class PointMetric(Metric):
             return self.of.value(None, game, state, t)
         if self._equilibrium is None:
             return jnp.full((), jnp.nan)
-        return relative_error(state, self._equilibrium)
+        return relative_error(state, in_round(self._equilibrium, t))
 
 
 class Iterate(PointMetric):

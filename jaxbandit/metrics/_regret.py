@@ -16,7 +16,7 @@ from jaxbandit._types import (
     Profile,
     Reals,
 )
-from jaxbandit.games import Game
+from jaxbandit.games import Game, Shared
 from jaxbandit.metrics._base import Metric
 from jaxbandit.sets._base import epsilon
 from jaxbandit.sets._product import Product
@@ -48,11 +48,36 @@ class NashGap(Metric):
     """What each player would gain by its best response to the others' actions: (players,)."""
 
     def value(self, state: None, game: Game, actions: Profile, t: Count) -> Reals:
-        def rewards(own: Profile) -> PerPlayer:
-            return game.at(t).deviation_rewards(own, actions)
+        return jnp.maximum(_gaps(game.at(t), actions), 0)
 
-        best = _best_responses(jax.grad(lambda own: rewards(own).sum()), game.sets, actions)
-        return jnp.maximum(rewards(best) - rewards(actions), 0)
+
+def _gaps(game: Game, actions: Profile) -> PerPlayer:
+    if (known := game.nash_gaps(actions)) is not None:
+        return known
+
+    def rewards(own: Profile) -> PerPlayer:
+        return game.deviation_rewards(own, actions)
+
+    best = _best_responses(jax.grad(lambda own: rewards(own).sum()), game.sets, actions)
+    return rewards(best) - rewards(actions)
+
+
+class DynamicRegret(Metric):
+    """Each player's regret against its best response in every round: (players,).
+
+    It is the sum of the Nash gaps so far. So each round costs a search for the best responses.
+    """
+
+    def init(self, game: Game) -> PerPlayer:
+        return jnp.zeros(game.shape[0])
+
+    def update(
+        self, state: PerPlayer, game: Game, actions: Profile, rewards: PerPlayer, t: Count
+    ) -> PerPlayer:
+        return state + NashGap().value(None, game, actions, t)
+
+    def value(self, state: PerPlayer, game: Game, actions: Profile, t: Count) -> Reals:
+        return state
 
 
 class _RegretTally(NamedTuple):
@@ -72,6 +97,11 @@ class Regret(Metric):
 
     def sized(self, game: Game, rounds: int) -> Metric:
         players, dim = game.shape
+        if isinstance(game, Shared):
+            raise ValueError(
+                "Regret cannot be recorded in a Shared game, whose past prices are not kept. "
+                "Record DynamicRegret() or NashGap() instead."
+            )
         if game.affine_in_others or players == 1:
             return self
         if rounds * players * dim > _MOST_HISTORY:

@@ -1,7 +1,7 @@
 """Curves against the round, on log-log axes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ Results = Result | Sequence[Result] | Mapping[str, Result]
 
 Band = Literal["auto", "confidence", "percentile", "none"] | None
 
-_ERROR_LABEL = r"error  $\|\hat{x} - x^*\| \,/\, (1 + \|x^*\|)$"
+_LABELS = {"error": r"error  $\|\hat{x} - x^*\| \,/\, (1 + \|x^*\|)$", "nash_gap": "Nash gap"}
 _MOST_WITH_BANDS, _MOST_IN_INNER_LEGEND = 3, 5
 _CURVE = "jaxbandit-curve"
 
@@ -24,7 +24,7 @@ _CURVE = "jaxbandit-curve"
 def convergence(
     results: Results,
     *,
-    metric: str = "error",
+    metric: str | None = None,
     band: Band = "auto",
     slope: float | None = None,
     ax: Axes | None = None,
@@ -35,7 +35,8 @@ def convergence(
 
     Args:
         results: one result, a list of them, or a mapping from labels to results.
-        metric: "error", or a name in the results' metrics.
+        metric: "error", or a name in the results' metrics. None is the error. Without one, it is
+            the Nash gaps of the last and the average play, or else the first metric.
         band: "confidence" for the mean's 95% interval, "percentile" for the middle 80% of trials,
             or None. "auto" is the percentiles for up to three curves, and none for more.
         slope: draws a guide proportional to t**slope.
@@ -43,7 +44,14 @@ def convergence(
     """
     if band is not None and band not in (choices := ("auto", "confidence", "percentile", "none")):
         raise ValueError(f"band cannot be {band!r}. {suggestion(str(band), choices)}")
-    curves = [(name, result, result.curve(metric)) for name, result in _labelled(results)]
+    labelled = _labelled(results)
+    shown = _usual(labelled[0][1]) if metric is None else {metric: ""}
+    metric = next(iter(shown))
+    curves = [
+        (name + suffix, result, result.curve(each))
+        for name, result in labelled
+        for each, suffix in shown.items()
+    ]
     ax = axes(ax)
     earlier = sum(str(line.get_gid()).startswith(_CURVE) for line in ax.lines)
     count = earlier + len(curves)
@@ -51,7 +59,7 @@ def convergence(
         band = "percentile" if count <= _MOST_WITH_BANDS else None
     for index, (name, result, values) in enumerate(curves, start=earlier):
         colour, dashes = COLOURS[index % len(COLOURS)], DASHES[index % len(DASHES)]
-        style = {"color": colour, "label": name, "gid": f"{_CURVE}-{index}"}
+        style: dict[str, Any] = {"color": colour, "label": name, "gid": f"{_CURVE}-{index}"}
         ax.plot(result.queries, values.mean(axis=0), dashes, **style)
         if band in ("confidence", "percentile"):
             low, high = _band(values, band)
@@ -64,7 +72,7 @@ def convergence(
         ax.plot(span, guide, color="0.4", linewidth=1, label=f"slope {slope:.3g}")
     counts_queries = any(result.config["queries_per_round"] > 1 for _, result, _ in curves)
     ax.set(xscale="log", xlabel="queries" if counts_queries else "round")
-    ax.set_ylabel(_ERROR_LABEL if metric == "error" else metric)
+    ax.set_ylabel(_LABELS.get(metric, metric))
     if any((mean < 0).any() for mean in means):
         ax.set_yscale("symlog")
     elif any((mean > 0).any() for mean in means):
@@ -85,6 +93,14 @@ def regret(
 ) -> Axes:
     """`convergence`, for the metric named "regret"."""
     return convergence(results, metric=metric, band=band, slope=slope, ax=ax)
+
+
+def _usual(result: Result) -> dict[str, str]:
+    """The metrics to draw, with what each adds to its label."""
+    if result.error_missing is None or not result.metrics:
+        return {"error": ""}
+    gaps = {"nash_gap": ", last", "average_gap": ", average"}
+    return gaps if gaps.keys() <= result.metrics.keys() else {next(iter(result.metrics)): ""}
 
 
 def _band(values: np.ndarray, kind: str) -> np.ndarray:

@@ -11,6 +11,7 @@ from .learners import FKM, Barrier, GradientPlay, HazanLevy, Learner, ResidualFK
 from .playback import replay
 from .sets import Region, ball, box, budget, cut_ball, polytope, simplex
 from .twins import ExtremumSeeking, GaussianSampling, OptimisticResidual, Player, Round, Twin
+from .wider_games import matrix, routing, shared
 
 __all__ = [
     "Barrier",
@@ -35,10 +36,13 @@ __all__ = [
     "cut_ball",
     "kelly",
     "logistic",
+    "matrix",
     "online_pricing",
     "polytope",
     "pricing",
     "replay",
+    "routing",
+    "shared",
     "simplex",
     "zero_sum",
 ]

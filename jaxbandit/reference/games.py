@@ -19,6 +19,8 @@ class Game:
     weights: np.ndarray | float = 1.0  # λ_i
     bound: float | None = None  # L. Any valid bound will do, so the caller chooses it.
     online: bool = False
+    # For a game with a memory, such as prices: `replay` calls it with (profile, t) after a round.
+    observe: Callable[[np.ndarray, int], None] | None = None
 
     def pad(self, actions: Iterable[np.ndarray]) -> np.ndarray:
         profile = np.zeros((len(self.sets), max(region.dim for region in self.sets)))
@@ -84,14 +86,14 @@ def logistic(
     samples: np.ndarray, labels: np.ndarray, mu: float = 0.001, radius: float | None = None
 ) -> Game:
     features = samples.shape[1]
-    radius = radius or 1 / features
+    half = radius or 1 / features
 
     def rewards(profile: np.ndarray, t: int) -> np.ndarray:
         x = profile[:, 0]
         loss = np.mean(np.log(1 + np.exp(-labels * (samples @ x)))) + mu * x @ x
         return np.full(features, -loss)
 
-    return Game(rewards, [box(-radius, radius)] * features, beta=2 * mu)
+    return Game(rewards, [box(-half, half)] * features, beta=2 * mu)
 
 
 def online_pricing(

@@ -52,6 +52,8 @@ def replay(
                 for i, each in enumerate(learners)
             ]
         )
+        if game.observe:
+            game.observe(profile, t)
         if t > delay:
             for each, estimate in zip(learners, in_transit.pop(0), strict=True):
                 each.update(t, estimate)

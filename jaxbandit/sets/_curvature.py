@@ -60,12 +60,12 @@ class DiagonalPlusRankOne(NamedTuple):
 
     def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
         scaled_spike = self.inverse_diagonal * self.spike
-        damping = 1 / (1 + jnp.sum(scaled_spike * self.spike))
-        along = jnp.sum(scaled_spike * vector) * damping
+        stretch = 1 + jnp.sum(scaled_spike * self.spike)
+        along = jnp.sum(scaled_spike * vector) / stretch
         # Sherman–Morrison cancels badly next to a face. One refinement restores the digits,
         # provided that it corrects the very rounding that the solution has.
         rest = once(vector - along * self.spike)
-        correction = (jnp.sum(scaled_spike * rest) - along) * damping
+        correction = (jnp.sum(scaled_spike * rest) - along) / stretch
         solution = self.inverse_diagonal * rest - scaled_spike * correction
         return solution, jnp.sum(self.inverse_diagonal * rest**2) + along**2
 

@@ -19,8 +19,10 @@ from jaxbandit._types import (
     Vector,
 )
 from jaxbandit.sets._base import ActionSet
+from jaxbandit.sets._box import Box
 from jaxbandit.sets._group import Group, merge_simplices, positions_by_label
 from jaxbandit.sets._padded_simplex import PaddedSimplex
+from jaxbandit.sets._simplex import Simplex
 
 
 class Product(Module):
@@ -55,6 +57,18 @@ class Product(Module):
                 f"game has {players or product.players}. Make the numbers agree."
             )
         return product
+
+    @classmethod
+    def of_shares(cls, sizes: Sequence[int]) -> Self:
+        """For each player a simplex of this size. With one option, its share is fixed at 1."""
+        groups = [
+            Group(
+                Simplex(size) if (size := sizes[members[0]]) > 1 else Box(1, 1),
+                range(len(sizes)) if len(members) == len(sizes) else members,
+            )
+            for members in positions_by_label(sizes)
+        ]
+        return cls(tuple(groups))
 
     def __len__(self) -> int:
         return self.players

@@ -65,13 +65,13 @@ def assert_same_play(
         instance = Instance.of(game, start)
         players = _players(learner, instance, rounds)
         plain = [_plain(player) for player in players]
-        starts = [x[: p.action_set.dim] for x, p in zip(instance.start, players, strict=True)]
+        starts = [np.asarray(instance.start)[i, : p.action_set.dim] for i, p in enumerate(players)]
         states = [learner.init(p, jnp.asarray(x)) for p, x in zip(players, starts, strict=True)]
         twins = [twin.init(p, np.array(x)) for p, x in zip(plain, starts, strict=True)]
         play = jax.jit(lambda *arguments: _play(learner, draw, instance.game, players, *arguments))
-        words = trial_words(checked_seed(seed), 0)
+        words, world = trial_words(checked_seed(seed), 0), game.first_state()
         for t in range(1, rounds + 1):
-            states, seen = play(states, words, np.int32(t))
+            states, world, seen = play(states, world, words, np.int32(t))
             for i, (action, reward, draws) in enumerate(jax.tree.map(np.array, seen)):
                 now = reference.Round(t, *draws)
                 expected, memo = twin.act(plain[i], twins[i], now)
@@ -106,11 +106,16 @@ def _play(
     game: Game,
     players: list[Player],
     states: list[Any],
+    world: Any,
     words: Words,
     t: Count,
-) -> tuple[list[Any], list[Any]]:
+) -> tuple[list[Any], Any, list[Any]]:
     """One round: the new states, and each player's action, feedback and draws."""
-    dim, stream, game = game.shape[1], Stream(words, t.astype(jnp.uint32)), game.at(t)
+    dim, stream, game = (
+        game.shape[1],
+        Stream(words, t.astype(jnp.uint32)),
+        game.in_state(world).at(t),
+    )
     places: Integers = jnp.arange(len(players) * dim, dtype=jnp.uint32).reshape(-1, dim)
     nows = [
         Round(t.astype(float), stream, salts(words, row[: player.action_set.freedom]))
@@ -136,7 +141,11 @@ def _play(
         for p, now in zip(players, nows, strict=True)
     ]
     states = list(map(learner.update, players, states, nows, memos, feedback))
-    return states, list(zip(actions, feedback, draws, strict=True))
+    return (
+        states,
+        game.next_state(world, query(0), t),
+        list(zip(actions, feedback, draws, strict=True)),
+    )
 
 
 def _plain(player: Player) -> reference.Player:

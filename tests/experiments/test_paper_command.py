@@ -31,9 +31,7 @@ def test_quick_writes_the_tables_and_the_departures(tmp_path):
     learner = jb.learners.Barrier(step=jb.learners.PowerLaw(1 / 80))
     error = jb.simulate(batch, learner, 200, keep_actions=True).error[:, -1]
     written = cases.loc["kelly", "as written", "barrier"]
-    assert [written["mean"], written["std"]] == pytest.approx(
-        [error.mean(), error.std(ddof=1)], rel=1e-5
-    )
+    assert [written["mean"], written["std"]] == pytest.approx([error.mean(), error.std()], rel=1e-5)
     # Ten firms at 0.2 are 0.8 √10 from capacity.
     start = cases.loc["cournot", "as published", "FKM"]["start"]
     assert start == pytest.approx(0.8 * 10**0.5 / (1 + 10**0.5), rel=1e-5)

@@ -53,7 +53,7 @@ def test_a_negative_regret_gets_a_note_in_place_of_a_slope():
 
 def test_the_equilibria_lie_where_the_problems_say():
     inside = jb.equilibrium(problems.cournot("interior")).actions[:, 0]
-    np.testing.assert_allclose(inside, np.linspace(5 / 6, 1 / 3, 5))
+    np.testing.assert_allclose(inside, 5 / 6 - np.linspace(0, 0.4, 5))
     np.testing.assert_allclose(jb.equilibrium(problems.cournot("boundary")).actions, 1)
     np.testing.assert_allclose(jb.equilibrium(problems.retailers("interior", 8)).actions, 0.75)
     np.testing.assert_allclose(jb.equilibrium(problems.retailers("boundary", 2)).actions, 1)

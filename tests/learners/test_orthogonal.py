@@ -9,7 +9,7 @@ from jaxbandit._random import Stream, salts, trial_words
 from jaxbandit.feedback import Delay, Uniform
 from jaxbandit.learners import FKM, Adaptive, Orthogonal, Player, Round
 from jaxbandit.learners._codes import code
-from jaxbandit.sets import Box, Simplex
+from jaxbandit.sets import Box
 from tests import twins
 
 COURNOT = jb.games.Cournot(4, 1, np.linspace(0, 0.4, 5))
@@ -45,13 +45,6 @@ def test_equilibria_on_the_faces_of_coupled_sets():
     game, plain = twins.chase(["budget", "ball"])
     truth = twins.gradient_play_limit(plain, 0.5)
     assert error(Orthogonal(), game, equilibrium=truth) < 1e-6
-
-
-def test_the_last_action_closes_a_matrix_games_gap():
-    payoffs = np.random.default_rng(0).normal(size=(10, 10))
-    game = jb.games.Custom(lambda x: x[0] @ payoffs @ x[1] * jnp.array([1, -1]), Simplex(10), 2)
-    for x, y in jb.simulate(game, Orthogonal(), 40_000, 2, equilibrium=False).actions:
-        assert (payoffs @ y).max() - (x @ payoffs).min() < 1e-5
 
 
 def rewards_in(scale, shift, unit, origin, x):

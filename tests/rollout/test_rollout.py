@@ -103,5 +103,6 @@ def test_a_trial_is_one_scan_with_no_callback():
     game = twins.games()["kelly"].ours
     trace = jax.make_jaxpr(lambda key: jb.rollout(game, Barrier(), key, 1000, **options))
     program = trace(jax.random.key(0)).jaxpr
-    assert [name for name in primitives(program, ["jit"]) if name in ("scan", "while")] == ["scan"]
+    outermost = primitives(program, ["jit", "custom_jvp_call"])
+    assert [name for name in outermost if name in ("scan", "while")] == ["scan"]
     assert not [name for name in primitives(program) if "callback" in name or "debug" in name]

@@ -26,11 +26,27 @@ def game():
 
 @pytest.mark.parametrize("learner", BUILT_IN, ids=repr)
 def test_rollout_lowers_for_cuda_with_no_host_callback(x64, game, learner):
-    trials = jax.jit(jax.vmap(lambda key: jb.rollout(game, learner, key, 100).actions))
+    trials = jax.jit(jax.vmap(lambda key: jb.rollout(game, learner, key, 2000).actions))
     exported = jax.export.export(trials, platforms=["cuda"])(jax.random.split(jax.random.key(0)))
     assert exported.platforms == ("cuda",)
     calls = re.findall(r"custom_call @(\w+)", exported.mlir_module())
     assert not [name for name in calls if "callback" in name or "lapack" in name]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: jb.games.Matrix.random(3),
+        lambda: jb.games.Changing.cournot(3),
+        lambda: jb.games.Shared.networked_cournot(3, 2),
+        lambda: jb.games.Routing(jb.datasets.load_tntp()),
+    ],
+)
+def test_the_wider_games_lower_for_cuda(x64, make):
+    wider, learner = make(), jb.learners.FKM(0.01, 0.01)
+    trial = jax.jit(lambda key: tuple(jb.rollout(wider, learner, key, 100)))
+    module = jax.export.export(trial, platforms=["cuda"])(jax.random.key(0)).mlir_module()
+    assert "stablehlo.while" in module and "callback" not in module
 
 
 def test_rollout_exported_for_cpu_plays_the_same(x64):

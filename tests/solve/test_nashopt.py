@@ -28,6 +28,8 @@ def congestion(x):
     return (GAINS[:2, None] * jnp.log1p(x) - 0.2 * x * x.sum(axis=0) ** 2 * COSTS[:2]).sum(axis=1)
 
 
+pytestmark = pytest.mark.skipif(not importlib.util.find_spec("nashopt"), reason="needs nashopt")
+
 # name: rewards, (players, dim), lower, upper, and whether a bound is active at the equilibrium
 GAMES = {
     "linear demand": (lambda x: x[:, 0] * (4 - 0.8 * x.sum() - COSTS), (3, 1), 0, 1.5, True),
@@ -38,21 +40,51 @@ GAMES = {
 }
 
 
-def solve_with_nashopt(rewards, shape, lower, upper):
+# name: the shared constraints' matrix and bounds, and which of them are active
+SHARED = {
+    "linear demand": ([[1, 1, 1], [1, -1, 0]], [2, 3], [True, False]),
+    "curved demand": ([[1, 1, 1], [0, 0, -1]], [2, -0.6], [True, True]),
+    "contest": ([[1, 2, 1]], [9], [False]),
+    "logit demand": ([[-1, -1, -1], [1, 0, 0]], [-7, 3.9], [True, False]),
+    "congestion": ([[1, 0, 1, 0], [0, 1, 0, 1], [1, 1, 0, 0]], [1.5, 5, 0.5], [True, False, True]),
+}
+
+
+def solve_with_nashopt(rewards, shape, lower, upper, matrix=None, bounds=None):
     from nashopt import GNEP
 
     (players, dim), ones = shape, np.ones(np.prod(shape))
     losses = [lambda x, i=i: -rewards(x.reshape(shape))[i] for i in range(players)]
-    problem = GNEP([dim] * players, losses, lb=lower * ones, ub=upper * ones)
+    shared = {}
+    if matrix is not None:
+        matrix, bounds = np.array(matrix, float), np.array(bounds, float)
+        shared = {"g": lambda x: matrix @ x - bounds, "ng": len(bounds), "variational": True}
+    problem = GNEP([dim] * players, losses, lb=lower * ones, ub=upper * ones, **shared)
     return np.reshape(problem.solve(ones * (lower + upper) / 2, verbose=0).x, shape).tolist()
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("nashopt"), reason="nashopt is not installed")
-def test_five_games_agree_with_nashopt(tmp_path):
+def their_answers(tmp_path, *flags):
     answers, root = tmp_path / "answers.json", Path(__file__).parents[2]
     quick = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
-    subprocess.run([sys.executable, "-m", __name__, answers], check=True, cwd=root, env=quick)
-    theirs = json.loads(answers.read_text())
+    subprocess.run(
+        [sys.executable, "-m", __name__, answers, *flags], check=True, cwd=root, env=quick
+    )
+    return json.loads(answers.read_text())
+
+
+def test_five_games_with_shared_constraints_agree_with_nashopt(tmp_path):
+    theirs = their_answers(tmp_path, "shared")
+    for name, (matrix, bounds, active) in SHARED.items():
+        rewards, (players, dim), lower, upper, _ = GAMES[name]
+        game = jb.games.Custom(rewards, jb.sets.Box(lower, np.full(dim, upper)), players)
+        ours = jb.equilibrium(jb.games.Shared(game, matrix, bounds))
+        np.testing.assert_allclose(ours.actions, theirs[name], atol=1e-6, err_msg=name)
+        assert (ours.multipliers > 1e-9).tolist() == active, name
+
+
+@pytest.mark.slow
+def test_five_games_agree_with_nashopt(tmp_path):
+    theirs = their_answers(tmp_path)
     for name, (rewards, (players, dim), lower, upper, bound_is_active) in GAMES.items():
         game = jb.games.Custom(rewards, jb.sets.Box(lower, np.full(dim, upper)), players)
         ours = jb.equilibrium(game).actions
@@ -61,5 +93,8 @@ def test_five_games_agree_with_nashopt(tmp_path):
 
 
 if __name__ == "__main__":
-    solved = {name: solve_with_nashopt(*game[:4]) for name, game in GAMES.items()}
+    solved = {
+        name: solve_with_nashopt(*game[:4], *(SHARED[name][:2] if sys.argv[2:] else ()))
+        for name, game in GAMES.items()
+    }
     Path(sys.argv[1]).write_text(json.dumps(solved))

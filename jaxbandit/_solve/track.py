@@ -1,0 +1,68 @@
+"""The equilibria of a changing game, at the rounds that a run records."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxbandit._pytree import cast, contents, replace
+from jaxbandit._solve.effort import Effort
+from jaxbandit._solve.equilibrium import EquilibriumError, certified
+from jaxbandit._solve.field import Field
+from jaxbandit._solve.iteration import Stationary, by_extragradient
+from jaxbandit._solve.priced import Priced
+from jaxbandit._types import Count, Integers, Profile, Reals
+from jaxbandit._xla.cache import BoundedCache
+from jaxbandit._xla.settings import lenient
+from jaxbandit.games import Game
+
+_FULL_SEARCHES = 6  # At rounds spread over the run. The others go on from the round before.
+
+_followed: BoundedCache[np.ndarray] = BoundedCache(256, lambda x: x.nbytes, most_size=2**28)
+
+
+class Track(NamedTuple):
+    rounds: Integers  # (records,), increasing
+    points: Reals  # (records, players, dim)
+
+
+def in_round(target: Track | Profile, t: Count) -> Profile:
+    """The equilibrium of round t. NaN if a track lacks that round."""
+    if not isinstance(target, Track):
+        return target
+    matches = target.rounds == t
+    return jnp.where(matches.any(), jnp.asarray(target.points)[matches.argmax()], jnp.nan)
+
+
+def follow(game: Game, rounds: np.ndarray, progress: bool | None) -> np.ndarray:
+    """(rounds, players, dim). Raises `EquilibriumError`, naming the first round that has none."""
+    game = cast(game, np.float64)
+
+    def afresh() -> np.ndarray:
+        shares = np.linspace(0, 1, _FULL_SEARCHES)
+        full = set(np.searchsorted(rounds, shares * rounds[-1]).tolist())
+        points, last = [], None
+        with Effort(progress) as effort, jax.enable_x64(True), lenient(debuggable=False):
+            for index, t in enumerate(rounds):
+                last = (
+                    None if last is None or index in full else _onwards(*last, game.at(t), effort)
+                )
+                try:
+                    last = last or certified(game.at(t), effort)
+                except EquilibriumError as error:
+                    raise EquilibriumError(f"In round {t}: {error}") from error
+                points.append(last[1].actions[: game.shape[0]])
+        return np.stack(points)
+
+    return _followed.get((contents(game), rounds.tobytes()), game, afresh)
+
+
+def _onwards(
+    searched: Game, before: Stationary, game: Game, effort: Effort
+) -> tuple[Game, Stationary] | None:
+    game = replace(searched, shared=game) if isinstance(searched, Priced) else game
+    weights = np.broadcast_to(game.weights, game.shape[0])[:, None]
+    found = by_extragradient(Field(game, effort), before.actions, weights, [])
+    held_down = isinstance(game, Priced) and game.is_held_down(found.actions)
+    return (game, found) if found.is_certified and not held_down else None

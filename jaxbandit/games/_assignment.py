@@ -1,0 +1,181 @@
+"""A road network's equilibrium over all paths, found on the host.
+
+It solves on the paths that it has, adds any that would be quicker, and repeats.
+"""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from jaxbandit.games._roads import Finder, Network, Path
+
+_GAP = 1e-13  # The share of all travel time that switching paths may still save.
+_MOST_ROUNDS, _MOST_STEPS = 60, 120
+_DAMPING = 1e-9  # Path flows are not unique, which would make Newton's matrix singular.
+_USED, _TIE = 1e-9, 1e-6
+
+
+class Paths:
+    """Each pair's paths, numbered through all pairs. A *leg* is one pair's use of one link."""
+
+    def __init__(self, network: Network, paths: list[list[Path]]) -> None:
+        self.network, self.by_pair = network, paths
+        self.sizes = np.array([len(own) for own in paths])
+        self.owners = np.repeat(range(len(paths)), self.sizes)
+        self.firsts = np.cumsum(self.sizes) - self.sizes
+        flat, links = [path for own in paths for path in own], len(network.tails)
+        on_path = np.repeat(range(len(flat)), list(map(len, flat)))
+        keys = self.owners[on_path] * links + np.concatenate(flat)
+        legs, on_leg = np.unique(keys, return_inverse=True)
+        self.leg_pairs, self.leg_links = np.divmod(legs, links)
+        self.uses = sparse.csr_array((np.ones(len(keys)), (on_leg, on_path)))  # (legs, paths)
+        # (legs, paths): from the pairs' shares to their flows.
+        self.loads = sparse.csr_array(self.uses * network.demand[self.owners])
+        self.by_link = summing(self.leg_links, links)
+
+    def leg_costs(self, shares: np.ndarray, atomic: bool) -> np.ndarray:
+        """An atomic player also counts the delay that it causes to its own drivers."""
+        own = self.loads @ shares
+        flows, times = self.by_link @ own, self.network.times
+        return times(flows)[self.leg_links] + atomic * own * times(flows, 1)[self.leg_links]
+
+    def excess(self, costs: np.ndarray) -> np.ndarray:
+        return costs - np.minimum.reduceat(costs, self.firsts)[self.owners]
+
+    def gap(self, shares: np.ndarray, costs: np.ndarray) -> float:
+        flows = shares * self.network.demand[self.owners]
+        return float(flows @ self.excess(costs) / ((flows @ costs) or 1))
+
+
+def summing(labels: np.ndarray, count: int) -> Any:
+    """The matrix that adds up the entries with each label."""
+    entries = labels, np.arange(len(labels))
+    return sparse.csr_array((np.ones(len(labels)), entries), (count, len(labels)))
+
+
+class Assignment(NamedTuple):
+    paths: Paths
+    shares: np.ndarray  # (paths,)
+    gap: float
+    unique: bool
+
+
+def assign(network: Network, atomic: bool, least_paths: int) -> Assignment:
+    """On the paths that the equilibrium uses, and each pair's quickest ones on empty roads."""
+    finder, pairs = Finder(network), np.arange(len(network.demand))
+    empty = network.times(np.zeros(len(network.tails)))
+    quickest = dict(finder.shortest(empty, pairs))  # This names a pair that has no path.
+    usual = finder.several_shortest(empty, least_paths) if least_paths > 1 else None
+    usual = usual or [[quickest[pair]] for pair in range(len(pairs))]
+    paths, accuracy = Paths(network, usual), 1e-3
+    for _ in range(_MOST_ROUNDS):
+        shares, gap = _interior_point(paths, atomic, accuracy)
+        better, saving = _better_paths(finder, paths, shares, atomic)
+        if not better and accuracy == _GAP and gap < 100 * _GAP:
+            return _trimmed(paths, shares, atomic, usual)
+        accuracy = max(min(accuracy, saving / 100), _GAP)
+        paths = Paths(network, [own + better.get(k, []) for k, own in enumerate(paths.by_pair)])
+    raise ValueError(
+        "The network's equilibrium was not found, so its paths cannot be chosen. Look for a link "
+        "whose capacity is tiny beside the demand, or whose power is very high."
+    )
+
+
+def _better_paths(
+    finder: Finder, paths: Paths, shares: np.ndarray, atomic: bool
+) -> tuple[dict[int, list[Path]], float]:
+    """Paths that beat all that their pair has, and the share of time that they would save."""
+    network, pairs = paths.network, np.arange(len(paths.sizes))
+    legs = paths.leg_costs(shares, atomic)
+    best = np.minimum.reduceat(paths.uses.T @ legs, paths.firsts)
+    common = network.times(paths.by_link @ (paths.loads @ shares))
+    bounds = np.searchsorted(paths.leg_pairs, np.append(pairs, len(pairs)))
+    better, saving = {}, 0.0
+    for group in pairs[:, None] if atomic else [pairs]:
+        own, times = slice(bounds[group[0]], bounds[group[-1] + 1]), common.copy()
+        times[paths.leg_links[own]] = legs[own]
+        for pair, path in finder.shortest(times, group):
+            if (gain := best[pair] - times[list(path)].sum()) > 10 * _GAP * best[pair]:
+                better[pair], saving = [path], saving + gain * network.demand[pair]
+    return better, float(saving / (best @ network.demand or 1))
+
+
+def _interior_point(paths: Paths, atomic: bool, accuracy: float) -> tuple[np.ndarray, float]:
+    """Newton's method on cost − level = slack, Σ share = 1 and share × slack → 0."""
+    owners, network = paths.owners, paths.network
+    by_pair, weights = summing(owners, len(paths.sizes)), network.demand[owners]
+    on_links, shares = paths.by_link @ paths.loads, 1 / paths.sizes[owners]
+    costs = paths.uses.T @ paths.leg_costs(shares, atomic)
+    slack, gap = paths.excess(costs) + (costs.mean() or 1), np.inf
+    for _ in range(_MOST_STEPS):
+        costs = paths.uses.T @ paths.leg_costs(shares, atomic)
+        if (gap := paths.gap(shares, costs)) <= accuracy:
+            break
+        # The aim must not run ahead of the true gap, or shares get stuck near 0.
+        usual = np.average(costs, weights=shares * weights)
+        aim = 0.1 * max(np.average(shares * slack, weights=weights), gap * usual / 10)
+        own, flows = paths.loads @ shares, on_links @ shares
+        slope, bend = (network.times(flows, order)[paths.leg_links] for order in (1, 2))
+        inner = sparse.diags_array(slack / shares + _DAMPING * usual)
+        if atomic:
+            inner = inner + (paths.uses.T * slope) @ paths.loads
+        outer = (paths.uses.T * (slope + atomic * own * bend)) @ paths.by_link.T
+        system = sparse.block_array(
+            [
+                [inner, -by_pair.T, outer],
+                [by_pair, None, None],
+                [-on_links, None, sparse.eye_array(len(flows))],
+            ],
+            format="csc",
+        )
+        target = np.zeros(len(shares) + len(paths.sizes) + len(flows))
+        target[: len(shares)] = aim / shares - paths.excess(costs)
+        # In this order of elimination, only the links' block fills in.
+        factors = splu(system, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        move = factors.solve(target)[: len(shares)]
+        change = (aim - slack * move) / shares - slack
+        shares, slack = _inside(shares, move), _inside(slack, change)
+        shares /= (by_pair @ shares)[owners]
+    return shares, gap
+
+
+def _inside(values: np.ndarray, move: np.ndarray) -> np.ndarray:
+    return values + move / max(1, (-move / values).max() / 0.99)
+
+
+def _trimmed(paths: Paths, shares: np.ndarray, atomic: bool, usual: list[list[Path]]) -> Assignment:
+    """Without the paths that were added on the way and are no longer quick."""
+    costs = paths.uses.T @ paths.leg_costs(shares, atomic)
+    quick = (paths.excess(costs) <= _TIE * costs) | (shares > _USED)
+    places = np.arange(len(shares)) - paths.firsts[paths.owners]
+    kept = quick | (places < np.array(list(map(len, usual)))[paths.owners])
+    chosen = np.split(kept, paths.firsts[1:])
+    trimmed = Paths(
+        paths.network,
+        [list(itertools.compress(*each)) for each in zip(paths.by_pair, chosen, strict=True)],
+    )
+    shares = shares[kept] / np.bincount(trimmed.owners, shares[kept])[trimmed.owners]
+    gap = trimmed.gap(shares, trimmed.uses.T @ trimmed.leg_costs(shares, atomic))
+    return Assignment(trimmed, shares, gap, _is_unique(trimmed, quick[kept], atomic))
+
+
+def _is_unique(paths: Paths, quick: np.ndarray, atomic: bool) -> bool:
+    """Whether the shares of the quick paths follow from the flows that are surely unique.
+
+    Those are the flows on links that slow with use: each player's own if it is atomic.
+    """
+    network = paths.network
+    slowing = (network.delay > 0) & (network.power > 0)
+    flows = paths.uses[slowing[paths.leg_links]] if atomic else paths.by_link[slowing] @ paths.uses
+    matrix: Any = sparse.vstack([flows, summing(paths.owners, len(paths.sizes))], format="csc")
+    choosing = quick & (np.bincount(paths.owners, quick) > 1)[paths.owners]
+    for label in np.unique(paths.owners[choosing]) if atomic else [None]:
+        part = sparse.csr_array(matrix[:, choosing & ((label is None) | (paths.owners == label))])
+        part = part[np.diff(part.indptr) > 0]
+        rows, columns = part.shape
+        if columns > rows or (columns and np.linalg.matrix_rank(part.toarray()) < columns):
+            return False
+    return True

@@ -1,0 +1,46 @@
+"""A forecast of the next reward, for the untuned learners' `tracking=True`."""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+
+from jaxbandit._types import Reals, Scalar, Vector
+from jaxbandit._xla.arithmetic import at_least, at_most
+from jaxbandit.learners._units import inverse
+
+_LAGS, _LEVEL_RATE, _FORECAST_RATE, _LARGEST = 24, 0.05, 0.05, 7.0
+
+
+class Tracker(NamedTuple):
+    """Stored states depend on these names."""
+
+    level: Scalar  # (), a slow mean of the rewards
+    lags: Reals  # (lags,), the last rewards' departures from it
+    weights: Reals  # (lags,)
+
+    @classmethod
+    def first(cls, like: Vector) -> Self:
+        zero, zeros = jnp.zeros((), like.dtype), jnp.zeros(_LAGS, like.dtype)
+        return cls(zero, zeros, zeros)
+
+    def surprise(self, reward: Scalar, first: Scalar, spread: Scalar) -> tuple[Self, Scalar]:
+        """The reward without what the last ones foretold, by normalised least mean squares.
+
+        That takes out short cycles. It rests on earlier rounds alone, so it adds no bias.
+        """
+        level, forecast = jnp.where(first, reward, self.level), jnp.sum(self.weights * self.lags)
+        departure = at_most(at_least(reward - level, -_LARGEST * spread), _LARGEST * spread)
+        # In units of the largest, so that no square overflows.
+        unit = inverse(at_least(abs(self.lags).max(), abs(departure)))
+        lags, miss = unit * self.lags, unit * (departure - forecast)
+        weights = self.weights + _FORECAST_RATE * miss * inverse(jnp.sum(lags**2) + miss**2) * lags
+        return self._replace(
+            level=level + _LEVEL_RATE * departure,
+            lags=jnp.append(departure, self.lags[:-1]),
+            weights=weights,
+        ), reward - forecast
+
+
+def check_flag(tracking: object) -> None:
+    if not isinstance(tracking, bool):
+        raise ValueError(f"tracking must be True or False, but is {tracking!r}.")

@@ -1,0 +1,62 @@
+"""Matrix games, shared constraints and routing. A changing game is a `Game` that uses its t."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .games import Game, Numbers
+from .sets import simplex
+
+
+def matrix(payoffs: Numbers) -> Game:
+    rows, columns = np.shape(payoffs)
+
+    def rewards(profile: np.ndarray, t: int) -> np.ndarray:
+        payment = profile[0, :rows] @ payoffs @ profile[1, :columns]
+        return np.array([payment, -payment])
+
+    return Game(rewards, [simplex(rows), simplex(columns)], beta=0.0)
+
+
+def shared(game: Game, matrix: Numbers, bounds: Numbers, period: int, price_step: Numbers) -> Game:
+    """The game under a coordinator's prices, which start at 0. Make a new one for each replay."""
+    matrix = np.asarray(matrix)
+    prices, level, recent = np.zeros((3, len(matrix)))
+    excesses = []
+
+    def rewards(profile: np.ndarray, t: int) -> np.ndarray:
+        charges = (prices @ matrix).reshape(profile.shape)
+        return game.rewards(profile, t) - (charges * profile).sum(axis=1)
+
+    def observe(profile: np.ndarray, t: int) -> None:
+        excesses.append(matrix @ profile.ravel() - bounds)
+        if t % period == 0:
+            mean = np.mean(excesses[-period:], axis=0)
+            level[:] = np.maximum(level + 0.2 * price_step * mean, 0)
+            recent[:] = (recent + mean) / 2
+            prices[:] = np.maximum(level + 0.3 * price_step * recent, 0)
+
+    return dataclasses.replace(game, rewards=rewards, observe=observe)
+
+
+def routing(network: Any, paths: list[list[tuple[int, ...]]], atomic: bool = False) -> Game:
+    """From `datasets.load_tntp`'s network, and each pair's two or more paths as lists of links."""
+    free, delay, power = network.free_time, network.delay, network.power
+
+    def time(flows: np.ndarray) -> np.ndarray:
+        return free + delay * (flows / network.capacity) ** power
+
+    def integral(flows: np.ndarray) -> np.ndarray:
+        return flows * (free + delay * (flows / network.capacity) ** power / (power + 1))
+
+    def rewards(profile: np.ndarray, t: int) -> np.ndarray:
+        own = np.zeros((len(paths), len(free)), profile.dtype)
+        for i, choices in enumerate(paths):
+            for share, path in zip(profile[i], choices, strict=False):
+                own[i, list(path)] += network.demand[i] * share
+        total = own.sum(axis=0)
+        spent = own * time(total) if atomic else integral(total) - integral(total - own)
+        return -spent.sum(axis=1) / network.demand
+
+    return Game(rewards, [simplex(len(choices)) for choices in paths], weights=network.demand)
