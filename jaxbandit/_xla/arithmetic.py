@@ -1,5 +1,7 @@
 """Arithmetic written so that XLA compiles it well. None of it changes a value beyond rounding."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import lax
 
@@ -11,6 +13,11 @@ from jaxbandit._types import (
 def once(x: Reals) -> Reals:
     """One copy of x for all its users, where XLA might compute several and round them unalike."""
     return lax.platform_dependent(x, cpu=_over_hidden_one, default=lax.optimization_barrier)
+
+
+def settled(x: Any) -> Any:
+    """x, as the end of a kernel on a GPU, whose compiler takes minutes over very long formulas."""
+    return lax.platform_dependent(x, cpu=lambda x: x, default=lax.optimization_barrier)
 
 
 def _over_hidden_one(x: Reals) -> Reals:

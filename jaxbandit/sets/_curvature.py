@@ -60,12 +60,12 @@ class DiagonalPlusRankOne(NamedTuple):
 
     def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
         scaled_spike = self.inverse_diagonal * self.spike
-        stretch = 1 + jnp.sum(scaled_spike * self.spike)
-        along = jnp.sum(scaled_spike * vector) / stretch
+        damping = 1 / (1 + jnp.sum(scaled_spike * self.spike))
+        along = jnp.sum(scaled_spike * vector) * damping
         # Sherman–Morrison cancels badly next to a face. One refinement restores the digits,
         # provided that it corrects the very rounding that the solution has.
         rest = once(vector - along * self.spike)
-        correction = (jnp.sum(scaled_spike * rest) - along) / stretch
+        correction = (jnp.sum(scaled_spike * rest) - along) * damping
         solution = self.inverse_diagonal * rest - scaled_spike * correction
         return solution, jnp.sum(self.inverse_diagonal * rest**2) + along**2
 

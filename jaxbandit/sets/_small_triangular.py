@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._types import Direction, Matrix, Scalar, Vector
+from jaxbandit._xla.arithmetic import settled
 from jaxbandit._xla.layout import stored
 
 
@@ -49,7 +50,7 @@ def _gathered(entries: Sequence[Scalar]) -> Vector:
     vector, places = jnp.full(len(entries), entries[0]), np.arange(len(entries))
     for k in range(1, len(entries)):
         vector = jnp.where(places == k, entries[k], vector)
-    return stored(vector)
+    return settled(stored(vector))
 
 
 def small_from_hessian(hessian: Matrix) -> SmallTriangular:
@@ -59,7 +60,7 @@ def small_from_hessian(hessian: Matrix) -> SmallTriangular:
         for j in range(k, len(hessian)):
             rest = hessian[k, j] - sum(r[i, k] * r[i, j] for i in range(k))
             r[k, j] = jnp.sqrt(rest) if j == k else rest / r[k, k]
-    return SmallTriangular(r)
+    return SmallTriangular(settled(r))
 
 
 def small_from_rows(rows: Matrix, scales: Vector, ridge: Vector) -> SmallTriangular:
@@ -74,4 +75,5 @@ def small_from_rows(rows: Matrix, scales: Vector, ridge: Vector) -> SmallTriangu
             r[k, j] = jnp.sum(pivot * columns[j]) / r[k, k]
             share = (r[k, j] - columns[j][k]) / (r[k, k] - pivot[k])
             columns[j] = stored(jnp.where(is_top, -root * share, columns[j] - pivot * share))
+        columns, r = settled((columns, r))
     return SmallTriangular(r)
