@@ -56,7 +56,9 @@ def against_adaptive(figure_path: Path) -> pd.DataFrame:
                 ]
     table = pd.DataFrame(rows)
     save_figure(chart(table), figure_path)
-    return table
+    errors = table.pivot(index=["n", "noise", "rounds"], columns="learner", values="error")
+    ratios = (errors.Orthogonal / errors.Adaptive).groupby(["n", "noise"])
+    return ratios.agg(["last", "max"]).add_prefix("Orthogonal / Adaptive, ").reset_index()
 
 
 def chart(table: pd.DataFrame) -> Figure:

@@ -18,7 +18,10 @@ from jaxbandit.learners import FKM, Adaptive, Barrier, Learner, PowerLaw
 
 QUERIES = 20_000
 # The default step and radius are the multiples 1 and 1, so tuning can always keep them.
-_GRID = {"step": 10.0 ** np.arange(-3, 1.1, 0.5), "radius": [0.01, 0.03, 0.1, 0.3, 1.0, 3.0]}
+_GRID = {
+    "step": 10.0 ** np.arange(-3, 2.1, 0.5),
+    "radius": [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0],
+}
 # Each with the exponent of its radius.
 _TUNED: dict[str, tuple[Callable[..., Learner], float]] = {
     "FKM, tuned": (FKM, 1 / 3),

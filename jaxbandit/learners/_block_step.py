@@ -2,7 +2,8 @@
 
 No player sees the whole game, so each coordinate reads its own slopes. Slopes that keep their sign
 ask for longer steps and more momentum. Slopes that zigzag ask for shorter steps. Slopes that swing
-smoothly mean rotation, which momentum would feed.
+smoothly mean rotation, which momentum would feed. A slope that leaps means that x has met a
+steeper region, and cuts both at once.
 """
 
 from typing import NamedTuple
@@ -14,15 +15,17 @@ from jaxbandit._types import (
     Vector,
 )
 from jaxbandit._xla.arithmetic import at_least, at_most, once
+from jaxbandit.learners._units import units
 from jaxbandit.sets import ActionSet, Box
 
 # One set of values for every game, found by measurement; docs/orthogonal.md gives the formulas.
-_FIRST_MOVE, _OPTIMISM, _MOST_SKEW = 0.11, 0.65, 2.5
-_POWER_MEMORY, _LARGE_CHANGE = 0.75, 0.065
-_GROWTH, _CALM_GROWTH, _REVERSAL_CUT, _ZIGZAG_CUT = 0.18, 0.27, 0.4, 0.48
-_SETTLING, _SETTLING_BY_CHANGE, _LEAST_GAIN = 0.08, 0.2, 0.09
-_BUILD_UP, _LEAK, _SWING_CUT, _BRAKE = 0.07, 0.02, 0.36, 0.95
-_LEAST_INERTIA, _MOST_INERTIA = -0.26, 4.0
+_FIRST_MOVE, _LONG_MOVE, _OPTIMISM, _MOST_SKEW = 0.06, 0.17, 0.55, 5.0
+_POWER_MEMORY, _LARGE_CHANGE = 0.74, 0.08
+_GROWTH, _CALM_GROWTH, _REVERSAL_CUT, _ZIGZAG_CUT = 0.12, 0.25, 0.32, 0.7
+_SETTLING, _SETTLING_BY_CHANGE, _LEAST_GAIN = 0.065, 0.25, 0.1
+_BUILD_UP, _LEAK, _SWING_CUT, _BRAKE = 0.085, 0.025, 0.33, 0.95
+_LEAST_INERTIA, _MOST_INERTIA = -0.26, 2.9
+_USUAL_POWER, _OLDER_SHARE, _MOST_SHOCK, _SHOCK_CUT, _SHOCK_BRAKE = 3.7, 0.035, 2.3, 0.72, 0.42
 _FIRST_AVERAGED, _AVERAGED_BLOCKS = 800, 100
 
 
@@ -41,13 +44,14 @@ class Stepper(NamedTuple):
 
 
 class Signs(NamedTuple):
-    """What the last three slopes show, each from 0 to 1."""
+    """What the last three slopes show. All but the last lie between 0 and 1."""
 
     steady: Vector
     reversal: Vector
     swing: Vector
     zigzag: Vector
     unrest: Vector  # How large the slope's change is, beside its recent size.
+    shock: Vector  # The logarithm of how far the slope has leapt beyond its recent size, or 0.
 
 
 def step(
@@ -58,14 +62,16 @@ def step(
     log_step = jnp.where(first, _first_log_step(action_set, gradient**2 + floor), last.log_step)
     # A projection keeps equilibria in place only with one step for coordinates that a face couples.
     # So a trial with that step finds the slope that is left, and then each coordinate uses its own.
-    common = log_step if isinstance(action_set, Box) else log_step.mean()
+    coupled = not isinstance(action_set, Box)
+    common = log_step.mean() if coupled else log_step
     log_step = common + at_most(at_least(log_step - common, -_MOST_SKEW), _MOST_SKEW)
     ahead = gradient + jnp.where(first, 0, _OPTIMISM * (gradient - last.gradient))
     trial = jnp.exp(common)
     slope = (action_set.project(x + trial * ahead) - x) / trial
 
-    state, signs = _observed(last._replace(log_step=log_step), slope, floor, first)
-    state = _adapted(state, signs, first)
+    state, signs = _observed(last._replace(log_step=log_step), slope, floor, first, coupled)
+    stride = last.move / (_LONG_MOVE * units(action_set))  # Long moves need no more speed.
+    state = _adapted(state, signs._replace(steady=signs.steady / (1 + stride**2)), first)
     uphill = (slope * last.move >= 0) | (slope**2 < floor)
     momentum = (1 - jnp.exp(-state.inertia)) * jnp.where(uphill, 1, _BRAKE)
     pressure = trial * (ahead - slope)  # It keeps x on the faces that the trial met.
@@ -83,7 +89,9 @@ def _first_log_step(action_set: ActionSet, squares: Vector) -> Vector:
     return jnp.full_like(squares, jnp.log(_FIRST_MOVE * width.max()) - jnp.log(squares.sum()) / 2)
 
 
-def _observed(last: Stepper, slope: Vector, floor: Vector, first: Vector) -> tuple[Stepper, Signs]:
+def _observed(
+    last: Stepper, slope: Vector, floor: Vector, first: Vector, coupled: bool
+) -> tuple[Stepper, Signs]:
     def agreement(new: Vector, old: Vector) -> tuple[Vector, Vector]:
         cosine = 2 * new * old / (new**2 + old**2 + floor)
         return at_least(cosine, 0), at_least(-cosine, 0)
@@ -91,20 +99,24 @@ def _observed(last: Stepper, slope: Vector, floor: Vector, first: Vector) -> tup
     change = jnp.where(first, 0, slope - last.slope)
     power = slope**2 + jnp.where(first, 0, _POWER_MEMORY * (last.power - slope**2))
     unrest = change**2 / (change**2 + _LARGE_CHANGE * power + floor)
-    signs = Signs(*agreement(slope, last.slope), *agreement(change, last.change), unrest)
+    recent = last.slope**2 + last.change**2 + _OLDER_SHARE * last.power
+    usual = _USUAL_POWER * (recent.sum() if coupled else recent) + floor
+    shock = jnp.where(first, 0, at_most(jnp.log(at_least(slope**2 / usual, 1)) / 2, _MOST_SHOCK))
+    signs = Signs(*agreement(slope, last.slope), *agreement(change, last.change), unrest, shock)
     return last._replace(slope=slope, change=change, power=power), signs
 
 
 def _adapted(last: Stepper, signs: Signs, first: Vector) -> Stepper:
-    steady, reversal, swing, zigzag, unrest = signs
+    steady, reversal, swing, zigzag, unrest, shock = signs
     gain = jnp.where(first, 1, last.gain)
     growth = steady * (_GROWTH + _CALM_GROWTH * (1 - unrest))
     cut = _REVERSAL_CUT * reversal + _ZIGZAG_CUT * zigzag * unrest
-    log_step = once(last.log_step + gain * (growth - cut))
+    log_step = once(last.log_step + gain * (growth - cut) - _SHOCK_CUT * shock)
     gain /= 1 + _SETTLING * gain * (reversal + _SETTLING_BY_CHANGE * unrest)
 
     inertia = jnp.where(first, _LEAST_INERTIA, last.inertia)
     inertia += steady * (_BUILD_UP - _LEAK * inertia) - _SWING_CUT * swing * unrest
+    inertia -= _SHOCK_BRAKE * shock
     inertia = at_most(at_least(inertia, _LEAST_INERTIA), _MOST_INERTIA)
     return last._replace(log_step=log_step, gain=at_least(gain, _LEAST_GAIN), inertia=inertia)
 

@@ -47,6 +47,11 @@ def test_equilibria_on_the_faces_of_coupled_sets():
     assert error(Orthogonal(), game, equilibrium=truth) < 1e-6
 
 
+def test_a_steep_corner_does_not_trap_it_in_a_cycle():
+    auctions = jb.games.Kelly.random(20, 2, max_entry=1, trials=20)
+    assert jb.simulate(auctions, Orthogonal(), 5000, record=[5000]).error.max() < 1e-4
+
+
 def rewards_in(scale, shift, unit, origin, x):
     x = (x - origin) / unit
     return shift - scale * jnp.sum((x - np.array([0.3, 1.4])) ** 2 + x * x[::-1], axis=1)
