@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._types import Integers, Reals
+from jaxbandit._xla.arithmetic import once
 
 _FEW = 2**15  # Entries for which a loop's own cost outweighs its faster gathers.
 
@@ -50,7 +51,9 @@ class Blocks(NamedTuple):
         return cls(parts, places if parts[1:] else None)
 
     def times(self, x: Reals) -> Reals:
-        product = jnp.concatenate([part.times(x) for part in self.parts])
+        # Or XLA would work an entry out again for each gather that reads it.
+        x = once(x)
+        product = once(jnp.concatenate([once(part.times(x)) for part in self.parts]))
         return product if self.places is None else gather(product, self.places)
 
 

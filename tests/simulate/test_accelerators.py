@@ -12,7 +12,7 @@ from jaxbandit._simulate import memory, placement
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.together import play_together
 from jaxbandit.games import Cournot, Kelly
-from jaxbandit.learners import FKM, Barrier
+from jaxbandit.learners import FKM, Adaptive, Barrier
 
 MARKET = Cournot.random(50, b=0.3)
 
@@ -26,16 +26,19 @@ def placed(learner, **options):
     return placement.Placement(Job.of(MARKET, learner, Options(**options)), None, "trials")
 
 
-def test_blocks_and_fixed_newton_counts_play_and_record_the_same(as_on_a_gpu):
+@pytest.mark.parametrize("learner", [Barrier(), Adaptive()], ids=repr)
+def test_blocks_and_fixed_newton_counts_play_and_record_the_same(as_on_a_gpu, learner):
     def play():
         options = {"keep_actions": True, "metrics": {"mean": jb.metrics.Average()}}
-        return jb.simulate(Kelly.random(30, 2), Barrier(), 700, 2, **options)
+        return jb.simulate(Kelly.random(30, 2), learner, 700, 2, keep_state=True, **options)
 
     usual = play()
     as_on_a_gpu()
     blocked = play()
     np.testing.assert_allclose(blocked.played, usual.played, atol=1e-7)
     np.testing.assert_allclose(blocked.metrics["mean"], usual.metrics["mean"], atol=1e-7)
+    for name in usual.state:  # Adaptive's memory shows that its reviews came in the same rounds.
+        np.testing.assert_allclose(blocked.state[name], usual.state[name], 1e-5, 1e-7)
 
 
 def test_batches_that_do_not_fit_together_wait_on_the_host(as_on_a_gpu, monkeypatch):

@@ -1,0 +1,1 @@
+"""What the learners reach in matrix, changing, shared and routing games."""
