@@ -35,6 +35,7 @@ class Tuning(NamedTuple):
             "xla_disable_hlo_passes": ",".join(skipped),
             # Sums sent to the YNNPACK library cannot fuse, nor run inside one kernel.
             "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+            "xla_cpu_prefer_vector_width": 512,  # XLA would leave half of AVX-512's lanes idle.
         }
         # Higher levels unroll loops further, which slows down both short rows and compiling.
         if not jax.config.values.get("jax_disable_most_optimizations"):

@@ -75,5 +75,5 @@ def small_from_rows(rows: Matrix, scales: Vector, ridge: Vector) -> SmallTriangu
             r[k, j] = jnp.sum(pivot * columns[j]) / r[k, k]
             share = (r[k, j] - columns[j][k]) / (r[k, k] - pivot[k])
             columns[j] = stored(jnp.where(is_top, -root * share, columns[j] - pivot * share))
-        columns, r = settled((columns, r))
+        columns[:], r = settled((columns, r))
     return SmallTriangular(r)
