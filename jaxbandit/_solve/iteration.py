@@ -43,7 +43,8 @@ def by_extragradient(
     steps = field.natural_steps(start, np.asarray(first.gradient))
     # The game's λ makes the field monotone. Without it, players of unequal scale need evening out.
     scales = [weights * (steps / weights).min(), steps]
-    if field.game.beta is None and steps.max() > 100 * steps.min():
+    # Among a million players, a few steps come out long by chance.
+    if field.game.beta is None and np.quantile(steps, 0.999, method="higher") > 100 * steps.min():
         scales.reverse()
     found = _iterate(field, start, scales[0], known)
     if found.is_certified or np.allclose(scales[0] / scales[1], 1):
