@@ -2,16 +2,21 @@ PYTHON ?= python3
 GPU_PYTHON ?= python3.13
 GPU_JAX := 0.12.1
 BIN := .venv/bin
-QUICK := tests/test_layers.py
+QUICK := tests/test_layers.py tests/test_agent.py tests/config/test_description.py tests/datasets \
+	tests/plot tests/rollout tests/study tests/games/test_games.py tests/sets/test_sets.py \
+	tests/learners/test_twins.py tests/simulate/test_bad_input.py tests/simulate/test_simulate.py
 
-.PHONY: demo test quick lint notebooks gpu cluster slurm
+.PHONY: demo test slow quick lint notebooks gpu cluster slurm
 
 demo: .venv/installed
 	$(BIN)/jaxbandit run docs/interior-cournot.toml
 
 # Tests start many processes, and each would compile its imports again without cached bytecode.
 test: .venv/installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist worksteal -m 'not slow'
+
+slow: .venv/installed-dev
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 # The tests that start no process and compile little.
 quick: .venv/installed-dev

@@ -5,12 +5,20 @@ import jax
 import matplotlib
 import pytest
 
+from tests.tiers import SLOW
+
 matplotlib.use("Agg")
 # Most runs here are so short that optimising them costs more than it saves.
 os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # For subprocesses.
 jax.config.update("jax_disable_most_optimizations", True)
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(SLOW):
+            item.add_marker("slow")
 
 
 @pytest.fixture

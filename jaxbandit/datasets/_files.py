@@ -26,7 +26,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_FORMATS_FIX = "Save the data as LIBSVM text, CSV, .mat or .npz"
+FORMATS_FIX = "Save the data as LIBSVM text, CSV, .mat or .npz"
 
 
 def read_bytes(path: Path) -> bytes:
@@ -76,7 +76,7 @@ def decode(content: bytes, encoding: str | None) -> str:
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     text = content.decode(marked or encoding or _unmarked_encoding(content), errors="replace")
     if "\0" in text:
-        raise DataError("it is neither text nor a known binary format", _FORMATS_FIX)
+        raise DataError("it is neither text nor a known binary format", FORMATS_FIX)
     # Joined files have marks in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):

@@ -83,6 +83,8 @@ def _reading(path: FilePath, encoding: str | None) -> Iterator[_File]:
                 file.rows.append((row, line))
         yield file
     except DataError as error:
+        if error.fix == _files.FORMATS_FIX:
+            error.fix = "Save it as TNTP text"
         raise ValueError(error.describe(str(path))) from None
     except LookupError as error:
         raise ValueError(f"{error}. Name a codec, such as encoding='cp1252'.") from None

@@ -100,7 +100,7 @@ class TestTracking:
         before, at_once, later = error.mean(axis=0)
         assert at_once > 5 * before and later < 2 * before
 
-    @pytest.mark.parametrize("kind", [Adaptive, pytest.param(Orthogonal, marks=pytest.mark.slow)])
+    @pytest.mark.parametrize("kind", [Adaptive, Orthogonal])
     def test_it_forecasts_the_seasons(self, kind):
         games = OnlinePricing.random(3, trials=6)
         plain, tracking = (

@@ -82,7 +82,6 @@ def test_five_games_with_shared_constraints_agree_with_nashopt(tmp_path):
         assert (ours.multipliers > 1e-9).tolist() == active, name
 
 
-@pytest.mark.slow
 def test_five_games_agree_with_nashopt(tmp_path):
     theirs = their_answers(tmp_path)
     for name, (rewards, (players, dim), lower, upper, bound_is_active) in GAMES.items():

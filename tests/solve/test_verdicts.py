@@ -96,3 +96,9 @@ def test_a_firm_that_is_absent_from_a_market():
     game = Custom(lambda x: (x * (3 - x.sum(axis=0))).sum(axis=1), Box(0, [[2, 0], [2, 2]]))
     np.testing.assert_allclose(jb.equilibrium(game).actions, [[1, 0], [1, 1.5]], atol=1e-8)
     assert jb.diagnose(game, 5).beta == pytest.approx(1)
+
+
+def test_a_line_of_equilibria_is_not_taken_for_one():
+    game = jb.games.Custom(lambda x: jnp.full(2, -((x.sum() - 1) ** 2)), jb.sets.Box(0, 1), 2)
+    with pytest.raises(jb.EquilibriumError, match="more than one"):
+        jb.equilibrium(game)

@@ -1,12 +1,15 @@
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import jaxbandit as jb
+from jaxbandit._simulate.run import Run
 from jaxbandit._storage import archive
 from jaxbandit._storage.migration import from_version_1
+from tests.stored import simplices
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -105,3 +108,22 @@ def test_only_adaptives_states_are_migrated():
     added = migrated.keys() - adaptive.keys() - own.keys()
     assert len(added) == 8 and all(name.startswith("carry/teams/0/") for name in added)
     assert all(migrated[name].shape == (2, 3) and not migrated[name].any() for name in added)
+
+
+def test_version_2_result_resumes_with_its_prices_and_forecasts():
+    market = jb.games.Cournot(4, 1, [0, 0.2, 0.4])
+    game = jb.games.Shared(market, [1, 1, 1], 1.5, price_step=1.3)
+    learners = [jb.learners.Orthogonal(tracking) for tracking in (False, True, False)]
+    stored = jb.load(STORED / "result-v2.npz")
+    result = jb.simulate(game, learners, 1500, record=[204, 1500], resume=stored)
+    assert result.metrics["prices"][0, 0] == stored.metrics["prices"][0, 0] > 1
+    np.testing.assert_allclose(result.actions[0, :, 0], [0.7, 0.5, 0.3], atol=1e-6)
+
+
+def test_version_1_checkpoint_with_a_team_for_each_simplex_resumes(tmp_path, monkeypatch):
+    restored, restore = [], Run.restore
+    monkeypatch.setattr(Run, "restore", lambda *given: restored.append(restore(*given)))
+    folder = shutil.copytree(STORED / "sweep-v1-simplices", tmp_path / "sweep")
+    errors = simplices.sweep(folder).error
+    np.testing.assert_allclose(errors, [0.14245565313295133, 0.1340159637066801], rtol=1e-5)
+    assert restored
