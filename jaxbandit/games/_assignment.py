@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from jaxbandit._progress import ProgressBar
 from jaxbandit.games._roads import Finder, Network, Path
 
 _GAP = 1e-13  # The share of all travel time that switching paths may still save.
@@ -26,6 +26,7 @@ class Paths:
         self.sizes = np.array([len(own) for own in paths])
         self.owners = np.repeat(range(len(paths)), self.sizes)
         self.firsts = np.cumsum(self.sizes) - self.sizes
+        self.places = np.arange(len(self.owners)) - self.firsts[self.owners]
         flat, links = [path for own in paths for path in own], len(network.tails)
         on_path = np.repeat(range(len(flat)), list(map(len, flat)))
         keys = self.owners[on_path] * links + np.concatenate(flat)
@@ -70,14 +71,18 @@ def assign(network: Network, atomic: bool, least_paths: int) -> Assignment:
     quickest = dict(finder.shortest(empty, pairs))  # This names a pair that has no path.
     usual = finder.several_shortest(empty, least_paths) if least_paths > 1 else None
     usual = usual or [[quickest[pair]] for pair in range(len(pairs))]
-    paths, accuracy = Paths(network, usual), 1e-3
-    for _ in range(_MOST_ROUNDS):
-        shares, gap = _interior_point(paths, atomic, accuracy)
-        better, saving = _better_paths(finder, paths, shares, atomic)
-        if not better and accuracy == _GAP and gap < 100 * _GAP:
-            return _trimmed(paths, shares, atomic, usual)
-        accuracy = max(min(accuracy, saving / 100), _GAP)
-        paths = Paths(network, [own + better.get(k, []) for k, own in enumerate(paths.by_pair)])
+    paths, accuracy, saving = Paths(network, usual), 1e-3, 1.0
+    shares = np.zeros(len(paths.owners))
+    with ProgressBar(None, None, "pass", "Finding the equilibrium's paths") as bar:
+        for count in range(1, _MOST_ROUNDS):
+            shares, gap = _interior_point(paths, shares, min(saving**0.5, 1), atomic, accuracy)
+            better, saving = _better_paths(finder, paths, shares, atomic)
+            if not better and accuracy == _GAP and gap < 100 * _GAP:
+                return _trimmed(paths, shares, atomic, usual)
+            accuracy, saving = max(min(accuracy, saving / 100), _GAP), max(saving, gap, 1e-8)
+            shares = np.insert(shares, (paths.firsts + paths.sizes)[sorted(better)], 0)
+            paths = Paths(network, [own + better.get(k, []) for k, own in enumerate(paths.by_pair)])
+            bar.show(count, f"gap {saving:.0e}")
     raise ValueError(
         "The network's equilibrium was not found, so its paths cannot be chosen. Look for a link "
         "whose capacity is tiny beside the demand, or whose power is very high."
@@ -103,13 +108,18 @@ def _better_paths(
     return better, float(saving / (best @ network.demand or 1))
 
 
-def _interior_point(paths: Paths, atomic: bool, accuracy: float) -> tuple[np.ndarray, float]:
-    """Newton's method on cost − level = slack, Σ share = 1 and share × slack → 0."""
+def _interior_point(
+    paths: Paths, shares: np.ndarray, doubt: float, atomic: bool, accuracy: float
+) -> tuple[np.ndarray, float]:
+    """Newton's method on cost − level = slack, Σ share = 1 and share × slack → 0.
+
+    It starts from `shares`, moved by `doubt` of the way to even ones.
+    """
     owners, network = paths.owners, paths.network
-    by_pair, weights = summing(owners, len(paths.sizes)), network.demand[owners]
-    on_links, shares = paths.by_link @ paths.loads, 1 / paths.sizes[owners]
+    on_links, weights = paths.by_link @ paths.loads, network.demand[owners]
+    shares = (1 - doubt) * shares + doubt / paths.sizes[owners]
     costs = paths.uses.T @ paths.leg_costs(shares, atomic)
-    slack, gap = paths.excess(costs) + (costs.mean() or 1), np.inf
+    slack, gap = paths.excess(costs) + doubt * (costs.mean() or 1), np.inf
     for _ in range(_MOST_STEPS):
         costs = paths.uses.T @ paths.leg_costs(shares, atomic)
         if (gap := paths.gap(shares, costs)) <= accuracy:
@@ -123,23 +133,31 @@ def _interior_point(paths: Paths, atomic: bool, accuracy: float) -> tuple[np.nda
         if atomic:
             inner = inner + (paths.uses.T * slope) @ paths.loads
         outer = (paths.uses.T * (slope + atomic * own * bend)) @ paths.by_link.T
-        system = sparse.block_array(
-            [
-                [inner, -by_pair.T, outer],
-                [by_pair, None, None],
-                [-on_links, None, sparse.eye_array(len(flows))],
-            ],
-            format="csc",
-        )
-        target = np.zeros(len(shares) + len(paths.sizes) + len(flows))
-        target[: len(shares)] = aim / shares - paths.excess(costs)
-        # In this order of elimination, only the links' block fills in.
-        factors = splu(system, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        move = factors.solve(target)[: len(shares)]
+        # Each pair's response to its costs is known, so only the links' flows need a dense solve.
+        response = _response(paths, inner)
+        alone, crowding = response @ (aim / shares - paths.excess(costs)), response @ outer
+        system = np.eye(len(flows)) + (on_links @ crowding).toarray()
+        move = alone - crowding @ np.linalg.solve(system, on_links @ alone)
         change = (aim - slack * move) / shares - slack
         shares, slack = _inside(shares, move), _inside(slack, change)
-        shares /= (by_pair @ shares)[owners]
+        shares /= np.bincount(owners, shares)[owners]
     return shares, gap
+
+
+def _response(paths: Paths, inner: Any) -> Any:
+    """The inverse of a matrix with a block for each pair, on moves that keep the pairs' totals."""
+    size, entries = paths.sizes.max(), inner.tocoo()
+    places, used = paths.places, np.arange(size) < paths.sizes[:, None]
+    blocks = np.zeros((len(used), size + 1, size + 1))
+    blocks[:, range(size), range(size)], blocks[:, size, :-1], blocks[:, :-1, size] = (
+        ~used,
+        used,
+        used,
+    )
+    blocks[paths.owners[entries.row], places[entries.row], places[entries.col]] = entries.data
+    pair, row, column = np.nonzero(used[:, :, None] & used[:, None, :])
+    spots = paths.firsts[pair] + row, paths.firsts[pair] + column
+    return sparse.csr_array((np.linalg.inv(blocks)[pair, row, column], spots))
 
 
 def _inside(values: np.ndarray, move: np.ndarray) -> np.ndarray:
@@ -150,15 +168,14 @@ def _trimmed(paths: Paths, shares: np.ndarray, atomic: bool, usual: list[list[Pa
     """Without the paths that were added on the way and are no longer quick."""
     costs = paths.uses.T @ paths.leg_costs(shares, atomic)
     quick = (paths.excess(costs) <= _TIE * costs) | (shares > _USED)
-    places = np.arange(len(shares)) - paths.firsts[paths.owners]
-    kept = quick | (places < np.array(list(map(len, usual)))[paths.owners])
+    kept = quick | (paths.places < np.array(list(map(len, usual)))[paths.owners])
     chosen = np.split(kept, paths.firsts[1:])
     trimmed = Paths(
         paths.network,
         [list(itertools.compress(*each)) for each in zip(paths.by_pair, chosen, strict=True)],
     )
     shares = shares[kept] / np.bincount(trimmed.owners, shares[kept])[trimmed.owners]
-    gap = trimmed.gap(shares, trimmed.uses.T @ trimmed.leg_costs(shares, atomic))
+    shares, gap = _interior_point(trimmed, shares, 1e-4, atomic, _GAP)
     return Assignment(trimmed, shares, gap, _is_unique(trimmed, quick[kept], atomic))
 
 

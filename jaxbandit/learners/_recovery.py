@@ -63,7 +63,7 @@ def review(
     action_set, memory, t = player.action_set, state.memory, now.t
     # About 1 / (the distance to a face, in widths).
     depth = abs(action_set.barrier_gradient(state.x)) * action_set.width
-    limit = _SHRUNK_ALONE if player.total_dim == action_set.freedom else _SHRUNK_IN_A_GAME
+    limit = jnp.where(player.total_dim == action_set.freedom, _SHRUNK_ALONE, _SHRUNK_IN_A_GAME)
     verdict = _judge(state, reward, depth, _too_wide(state, depth, limit, count, t), count, t)
 
     def is_(*verdicts: Verdict) -> Flag:
@@ -151,7 +151,7 @@ def _width_is_due(count: Count) -> Flag:
     return (lowest_bit >= _FIRST_WIDTH_REVIEW) & (8 * lowest_bit > count)
 
 
-def _too_wide(state: AdaptiveState, depth: Vector, limit: float, count: Count, t: Scalar) -> Flag:
+def _too_wide(state: AdaptiveState, depth: Vector, limit: Scalar, count: Count, t: Scalar) -> Flag:
     """Rewards grew vastly on the way here. Or they shrank much faster than the distance to a face,
     and then stopped: the optimum lies beside the face, not on it.
     """

@@ -22,7 +22,7 @@ from jaxbandit._types import (
     Vector,
     Weight,
 )
-from jaxbandit._xla.arithmetic import over
+from jaxbandit._xla.arithmetic import over, settled
 from jaxbandit._xla.layout import stored
 from jaxbandit.sets._curvature import Curvature
 
@@ -150,8 +150,8 @@ class ActionSet(Module, abc.ABC):
     def _repeat(self, count: Count | int, step: Callable[[State], State], state: State) -> State:
         if not isinstance(count, int) or count > self._most_written_out:
             return lax.fori_loop(0, count, lambda _, state: step(state), state)
-        for _ in range(count):
-            state = step(state)
+        for index in range(count):
+            state = step(settled(state) if index else state)
         return state
 
     def _newton_steps(

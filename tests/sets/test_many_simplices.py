@@ -8,7 +8,7 @@ import jaxbandit as jb
 from jaxbandit._rollout.options import Options
 from jaxbandit._rollout.stored_teams import regrouped
 from jaxbandit._simulate.job import Job
-from jaxbandit.learners import FKM, Barrier
+from jaxbandit.learners import FKM, Adaptive, Barrier, HazanLevy, ResidualFKM, TwoPoint
 from jaxbandit.sets import _group
 from tests import reference
 
@@ -25,7 +25,7 @@ def merge_from_two_sizes(monkeypatch):
     monkeypatch.setattr(_group, "_MOST_SIMPLICES_APART", 1)  # Each size apart is slow to compile.
 
 
-@pytest.mark.parametrize("kind", [Barrier, FKM])
+@pytest.mark.parametrize("kind", [Adaptive, Barrier, FKM, HazanLevy, ResidualFKM, TwoPoint])
 def test_one_team_plays_and_stores_what_many_would(kind):
     class Apart(kind):
         """A subclass is never given a padded set."""
