@@ -92,7 +92,7 @@ def routing(figure: Figure, folder: Path) -> list[pd.DataFrame]:
         games.Routing(network),
         np.loadtxt(folder / "SiouxFalls_flow.tntp", skiprows=1)[:, 2],
     )
-    flows = game.link_flows(jb.equilibrium(game).actions)
+    flows = np.asarray(game.link_flows(jb.equilibrium(game).actions))
 
     def beckmann(flows: np.ndarray) -> float:
         rise = network.times(flows) - network.free_time

@@ -5,7 +5,6 @@ Each test is far stricter than chance, so in ordinary play a review changes only
 
 import enum
 import functools
-from typing import Any
 
 import jax.numpy as jnp
 
@@ -96,10 +95,10 @@ def review(
 
     keep = is_(Verdict.UNSURE) | (search & (memory.verdict == Verdict.SEARCH.value))
     home = jnp.where(search, state.x, x), jnp.where(search, state.stiffness, stiffness)
-    noted: Any = select(keep, memory[:4], (*home, baseline, spread))
+    noted = select(keep, memory[:4], (*home, baseline, spread))
     old = jnp.where(_width_is_due(count) | (count == 0), spread, memory.old_spread)
     best = jnp.where(memory.spread > 0, at_least(memory.best, memory.baseline), baseline)
-    memory = Memory(*noted, best, jnp.where(narrow, -1, old), verdict)
+    memory = Memory._make((*noted, best, jnp.where(narrow, -1, old), verdict))
     changed = x, baseline, spread, widest, path, wander, stiffness, calm, memory
     return AdaptiveState(*changed, state.tracker)
 
