@@ -1,22 +1,52 @@
-"""Tests that CI leaves to `make slow`, by the start of their id.
+"""Tests that CI leaves to `make slow`, by file and by the start of their names.
 
-They are among the longest, and most repeat on further cases what other tests cover.
+They are the longest, and most repeat on further cases what other tests cover.
 """
 
+_BY_FILE = {
+    "experiments/test_paper_command": ["quick_writes"],
+    "experiments/test_rates": ["regret_in_online_pricing", "quick_writes"],
+    "games/test_aggregative": ["the_nash_gap_and_regret"],
+    "games/test_user_functions": ["numpy_arrays_in_functions_serve_both_precisions[jit"],
+    "learners/test_adaptive": ["a_million_rounds"],
+    "learners/test_contract": [
+        f"built_in_learner_keeps_the_contract[{name}"
+        for name in ("Barrier(baseline", "HazanLevy", "Orthogonal", "ResidualFKM", "TwoPoint")
+    ],
+    "learners/test_orthogonal": ["a_player_that_ignores", "random_delays", "ill_conditioned"],
+    "learners/test_recovery": ["plateaus_and_boundary_starts_on_other_sets"],
+    "learners/test_reference": [
+        f"every_learner_on_every_set[{name}"
+        for name in ("baseline", "hazan-levy", "residual", "two-point")
+    ],
+    "learners/test_schedules": ["no_unused_branch"],
+    "sets/test_feasibility": [
+        f"long_runs_and_oversized_steps_stay_in_the_set[{name}" for name in ("barrier", "polytope")
+    ],
+    "sets/test_many_simplices": [
+        f"one_team_plays_and_stores_what_many_would[{name}"
+        for name in ("HazanLevy", "ResidualFKM", "TwoPoint")
+    ],
+    "simulate/test_habits": ["a_jax_setting_changes_nothing[disable_jit"],
+    "simulate/test_sharding": ["two_processes"],
+    "solve/test_equilibrium": ["the_logistic_optimum_on_the_papers_data"],
+    "solve/test_implicit": [
+        "the_equilibrium[a closure on a polytope",
+        "the_equilibrium[a crowd",
+        "play[adaptive",
+        "play[barrier",
+    ],
+    "solve/test_nashopt": ["five_games"],
+    "solve/test_verdicts": [
+        f"verdicts_are_true_at_any_level_and_scale[{name}"
+        for name in ("on polytopes", "pennies", "a local best", "opposite sides", "flat top")
+    ],
+    "sweep/test_resume": ["a_killed_sweep_resumes_inside_a_run"],
+    "sweep/test_workers": ["dask_and_submitit"],
+    "test_manual": [f"notebook_runs_and_is_stored_with_its_pictures[{n}" for n in (1, 2, 3, 5)],
+    "test_metrics": [f"regret_and_gap_match_scipy[{name}" for name in ("potential", "rectangular")],
+}
 SLOW = (
-    "tests/test_manual.py::test_notebook_runs_and_is_stored_with_its_pictures[1",
-    "tests/test_manual.py::test_notebook_runs_and_is_stored_with_its_pictures[3",
-    "tests/test_manual.py::test_notebook_runs_and_is_stored_with_its_pictures[5",
-    "tests/experiments/test_rates.py::test_regret_in_online_pricing_is_sublinear",
     "tests/games/test_changing.py::TestTracking::test_it_forecasts_the_seasons[Orthogonal",
-    "tests/learners/test_adaptive.py::test_a_million_rounds",
-    "tests/learners/test_contract.py::test_built_in_learner_keeps_the_contract[Barrier(baseline",
-    "tests/learners/test_contract.py::test_built_in_learner_keeps_the_contract[ResidualFKM",
-    "tests/learners/test_reference.py::test_every_learner_on_every_set[baseline",
-    "tests/simulate/test_habits.py::test_a_jax_setting_changes_nothing[disable_jit",
-    "tests/solve/test_equilibrium.py::test_the_logistic_optimum_on_the_papers_data",
-    "tests/solve/test_implicit.py::test_the_equilibrium[a closure on a polytope",
-    "tests/solve/test_implicit.py::test_play[adaptive",
-    "tests/solve/test_nashopt.py::test_five_games_agree",
-    "tests/sweep/test_resume.py::test_a_killed_sweep_resumes_inside_a_run",
+    *(f"tests/{file}.py::test_{name}" for file, names in _BY_FILE.items() for name in names),
 )

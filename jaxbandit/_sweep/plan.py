@@ -12,12 +12,9 @@ from jaxbandit._pytree import layout
 from jaxbandit._rollout.options import Options
 from jaxbandit._simulate.job import DEFAULT_TRIALS, Job
 from jaxbandit._sweep import hardware, memory
-from jaxbandit._sweep.calls import make
 from jaxbandit._sweep.identity import Facts, differences
 from jaxbandit._sweep.jobs import Jobs
 from jaxbandit._sweep.recipe import Cell, Recipe
-
-__all__ = ["Plan", "Task", "make", "reason"]
 
 
 def reason(error: BaseException) -> str:

@@ -104,4 +104,4 @@ def _is_unique(payoffs: Any, x: Any, y: Any) -> bool:
         return False
     bordered = np.pad(payoffs[np.ix_(rows, columns)], (0, 1), constant_values=1)
     bordered[-1, -1] = 0
-    return np.linalg.matrix_rank(bordered, _TIE) == len(bordered)
+    return bool(np.linalg.matrix_rank(bordered, _TIE) == len(bordered))

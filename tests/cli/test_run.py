@@ -114,7 +114,8 @@ def test_a_game_without_constants_or_an_equilibrium():
     )
     outcome = cli("run g.py:game --rounds 20 --trials 1")
     assert "barrier is left out" in outcome.stdout and "The error is missing. The" in outcome.stdout
-    assert "no plot is saved" in outcome.stderr
+    assert "final nash_gap" in outcome.stdout and Path("g.png").exists()
+    assert "no plot is saved" in cli("run g.py:game --rounds 20 --trials 1 --no-equilibrium").stderr
     assert "diagnose" in cli("run g.py:game --learner adaptive --learner fkm", 1).stderr
 
 

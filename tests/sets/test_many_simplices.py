@@ -40,7 +40,9 @@ def test_one_team_plays_and_stores_what_many_would(kind):
     migrated = regrouped(apart.state, Job.of(game, kind(), Options(rounds=30)).rules, game.sets)
     assert migrated.keys() == together.state.keys()
     for name in (name for name in migrated if name.startswith("carry/teams/")):
-        np.testing.assert_allclose(migrated[name], together.state[name], rtol=0, atol=1e-6)
+        # A stiffness in the padding has no effect.
+        real = migrated[name] != 0 if name.endswith("stiffness") else ...
+        np.testing.assert_allclose(migrated[name][real], together.state[name][real], 0, 1e-6)
 
 
 def test_the_joint_set_ignores_the_padding(x64):
