@@ -27,7 +27,6 @@ _BY_FILE = {
         f"one_team_plays_and_stores_what_many_would[{name}"
         for name in ("HazanLevy", "ResidualFKM", "TwoPoint")
     ],
-    "simulate/test_habits": ["a_jax_setting_changes_nothing[disable_jit"],
     "simulate/test_sharding": ["two_processes"],
     "solve/test_equilibrium": ["the_logistic_optimum_on_the_papers_data"],
     "solve/test_implicit": [

@@ -125,6 +125,8 @@ class Placement:
         most_stops, most_coordinates = _CPU_STOPS if self._on_cpu else _ACCELERATOR_STOPS
         if block is not None:  # There a stop holds the metrics' states as well.
             coordinates = sum(math.prod(x.shape) for x in jax.tree.leaves(carry.view))
+        # Without jit, every stop is traced again, even an unused one.
+        most_stops = 1 if is_debugging() else most_stops
         self.stops = int(np.clip(most_coordinates // coordinates, 1, most_stops))
         shapes = ((), np.int32), ((self.stops,), np.int32), ((self.stops,), np.dtype(bool))
         self._shapes = inputs, carry, Segment(*(self._spec(*each, False) for each in shapes))

@@ -69,6 +69,9 @@ class Field:
         self._poles = [(self.centre + self.inside(self.centre + s * arm)) / 2 for s in (1, -1)]
         self._sides = random.random((2, sets.players, 1)) < 0.5
         self._shares = random.uniform(0.5, 1, (2, sets.players, 1))
+        if isinstance(game, Priced):  # A price's ceiling says nothing of its scale.
+            span, prices = np.linalg.norm(self.width[self.rows]) or 1, slice(self.rows.stop, None)
+            self._shares[:, prices] *= span / self.width[prices, :1]
 
     def _call(self, x: Reals, step: Reals, scale: Reals, count: int) -> tuple[_Walk, np.ndarray]:
         return self.effort.run(count, self._walk, x, step, scale, count)
