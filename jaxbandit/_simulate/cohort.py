@@ -109,7 +109,7 @@ def _games(job: Job) -> list[tuple[Instance, Track | Profile | None]]:
     if targets is not None:
         chex.assert_shape(targets, (len(instances), *job.game.shape))
     if job.moves:
-        rounds = np.union1d(1, job.recorded)
+        rounds = job.tracked_rounds
         targets = [Track(rounds.astype(np.int32), points) for points in job.equilibria_in(rounds)]
     return [
         (instance._replace(start=None), None if targets is None else targets[index])

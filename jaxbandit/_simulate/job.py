@@ -112,7 +112,7 @@ class Job:
             return None, "The equilibrium was not asked for (equilibrium=False)."
         try:
             if self.instances[0].game.moving:
-                return self.equilibria_in(np.union1d(1, self.recorded))[:, 0], None
+                return self.equilibria_in(self.tracked_rounds)[:, 0], None
             found = equilibrium(self.game, progress=self.options.progress)
         except EquilibriumError as error:
             return None, str(error)
@@ -130,6 +130,11 @@ class Job:
         """Whether each record has an equilibrium of its own."""
         solved = self.given_equilibria is None and self.equilibria is not None
         return solved and self.instances[0].game.moving
+
+    @property
+    def tracked_rounds(self) -> np.ndarray:
+        """Those in which a changing game is solved: the first, for the start, and the recorded."""
+        return np.union1d(1, self.recorded)
 
     def equilibria_in(self, rounds: np.ndarray) -> np.ndarray:
         """(instances, rounds, players, dim), for a changing game."""

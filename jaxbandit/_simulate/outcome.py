@@ -54,7 +54,7 @@ def result_of(job: Job, outcome: Outcome, rounds: np.ndarray, done: int) -> Resu
 
 def _in_last_round(job: Job, arrays: dict[str, Any]) -> dict[str, np.ndarray]:
     """A changing game's last equilibrium. After Ctrl-C, the run had none for that round."""
-    planned, last = np.union1d(1, job.recorded), arrays["rounds"][-1:]
+    planned, last = job.tracked_rounds, arrays["rounds"][-1:]
     if last in planned:
         return {"equilibrium": job.equilibria_in(planned)[:, planned.searchsorted(last[0])]}
     targets, error = job.equilibria_in(last)[:, 0], arrays["error"].copy()

@@ -72,7 +72,7 @@ class Priced(Game):
         """Whether a constraint is broken, because its price has reached the ceiling."""
         actions, prices = self.split(profile)
         reach = abs(self.shared.matrix) @ (abs(actions) + self.shared.sets.width).ravel()
-        broken = self.shared.matrix @ actions.ravel() - self.shared.bounds > 1e-9 * reach
+        broken = self.shared.excess(actions) > 1e-9 * reach
         return bool((broken & (prices > 0.99 * self.units * self.ceilings)).any())
 
     def rewards(self, actions: Profile) -> PerPlayer:

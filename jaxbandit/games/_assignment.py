@@ -27,6 +27,7 @@ class Paths:
         self.owners = np.repeat(range(len(paths)), self.sizes)
         self.firsts = np.cumsum(self.sizes) - self.sizes
         self.places = np.arange(len(self.owners)) - self.firsts[self.owners]
+        self.used = np.arange(self.sizes.max()) < self.sizes[:, None]  # (pairs, most paths)
         flat, links = [path for own in paths for path in own], len(network.tails)
         on_path = np.repeat(range(len(flat)), list(map(len, flat)))
         keys = self.owners[on_path] * links + np.concatenate(flat)
@@ -147,13 +148,10 @@ def _interior_point(
 def _response(paths: Paths, inner: Any) -> Any:
     """The inverse of a matrix with a block for each pair, on moves that keep the pairs' totals."""
     size, entries = paths.sizes.max(), inner.tocoo()
-    places, used = paths.places, np.arange(size) < paths.sizes[:, None]
+    places, used = paths.places, paths.used
     blocks = np.zeros((len(used), size + 1, size + 1))
-    blocks[:, range(size), range(size)], blocks[:, size, :-1], blocks[:, :-1, size] = (
-        ~used,
-        used,
-        used,
-    )
+    blocks[:, range(size), range(size)] = ~used
+    blocks[:, size, :-1] = blocks[:, :-1, size] = used
     blocks[paths.owners[entries.row], places[entries.row], places[entries.col]] = entries.data
     pair, row, column = np.nonzero(used[:, :, None] & used[:, None, :])
     spots = paths.firsts[pair] + row, paths.firsts[pair] + column

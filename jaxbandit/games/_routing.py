@@ -74,7 +74,7 @@ class Routing(Game):
         paths, shares, gap, unique = assign(
             network, atomic, whole_number("least_paths", least_paths, most=100)
         )
-        used = np.arange(paths.sizes.max()) < paths.sizes[:, None]
+        used = paths.used
         solution = np.zeros(used.shape)
         solution[used] = shares
         powers = np.unique(network.power[network.delay > 0])
