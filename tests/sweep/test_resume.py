@@ -18,9 +18,11 @@ from typer.testing import CliRunner
 
 import jaxbandit as jb
 from jaxbandit._cli import app
+from jaxbandit._simulate.pace import Pace
 from jaxbandit._simulate.run import Run
 from jaxbandit._storage.archive import read_archive
 from jaxbandit._sweep import groups, memory
+from jaxbandit._sweep.ledger import Ledger
 from jaxbandit.games import Cournot
 from jaxbandit.learners import FKM, Barrier, PowerLaw
 
@@ -154,6 +156,24 @@ def test_a_signal_keeps_the_rounds_played(tmp_path, monkeypatch, starts, number)
     resumed = small_sweep(tmp_path)
     assert len(starts) == 3 and list(starts)[-1][1] > 0
     assert resumed.error.equals(small_sweep(None).error)
+
+
+def test_a_kill_between_the_checkpoints_of_a_group_loses_nothing(tmp_path, monkeypatch, starts):
+    checkpoint, written = Ledger.checkpoint, []
+
+    def killed_at_the_fourth(ledger, job, snapshot):
+        if len(written) == 3:
+            raise OSError("killed")
+        written.append(int(snapshot["done"]))
+        checkpoint(ledger, job, snapshot)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="killed"):
+        patch.setattr(Ledger, "checkpoint", killed_at_the_fourth)
+        patch.setattr(Pace, "note", lambda *_: None)
+        small_sweep(tmp_path, checkpoint_seconds=0)
+    resumed = small_sweep(tmp_path)
+    assert written == [1, 1, 2] and [done for _, done in starts] == [0, 2, 1]
+    np.testing.assert_allclose(resumed.error, small_sweep(None).error, rtol=1e-12)
 
 
 class FullDisk(io.FileIO):

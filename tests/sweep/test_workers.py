@@ -93,9 +93,13 @@ def test_kills_and_sigterm_lose_nothing_and_leave_no_orphan(tmp_path):
     folder = Folder(tmp_path / "long-results")
     command = [sys.executable, "-m", "jaxbandit", "sweep", file, "--checkpoint-seconds", "0"]
 
+    # A kill between the two cells' checkpoints parts them, and one then waits for the other.
+    def played():
+        return sum(folder.played(number, 20_000) for number in (0, 1))
+
     def playing_worker(parent):
-        before = folder.played(1, 20_000)
-        wait_until(lambda: parent.poll() or folder.played(1, 20_000) > before + 4, 120, "play")
+        before = played()
+        wait_until(lambda: parent.poll() or played() > before + 8, 120, "play")
         (worker,) = parent.children()
         return worker
 
