@@ -18,10 +18,11 @@ class Listing:
         self._lines = {found[2]: found[3].splitlines() for found in _COMPUTATION.finditer(text)}
 
     def round(self, block: int) -> Cost:
-        """The mean over the rounds of a block, whose loop is the dearest one of known length."""
-        loops = [line for lines in self._lines.values() for line in lines if _passes(line)]
-        bodies = [(self._cost(_called(line, "body")), _passes(line) or 1) for line in loops]
-        return max(Cost(*(count * passes / block for count in cost)) for cost, passes in bodies)
+        """The mean over a block, which is one pass of the dearest loop of unknown length."""
+        lines = [line for lines in self._lines.values() for line in lines]
+        loops = [line for line in lines if " while(" in line and not _passes(line)]
+        dearest = max(self._cost(_called(line, "body")) for line in loops)
+        return Cost(*(count / block for count in dearest))
 
     def _cost(self, name: str) -> Cost:
         kernels = waits = 0

@@ -54,6 +54,12 @@ def scan_to_stops(trial: Trial, carry: Carry, segment: Segment, extra: Extra) ->
     return carry, records
 
 
+def _pick(at: tuple[Count | int, ...], values: Reals) -> Reals:
+    for index in at:
+        values = lax.dynamic_index_in_dim(values, index, 0, False, allow_negative_indices=False)
+    return values
+
+
 def scan_in_blocks(
     play_round: Callable[[Count, Carry], Carry],
     carry: Carry,
@@ -72,48 +78,52 @@ def scan_in_blocks(
     several, usual = len(stops) > 1, split(play_round, carry)
     at_ease = rhythm and split(rhythm.play_at_ease, carry)
 
-    def play(kind: Split, moment: Any, position: tuple[Carry, Any]) -> Any:
-        carry = kind.finish(moment[2], moment[0], position[0])
+    def passes(kind: Split, t: Integers) -> Callable[[Count | int, Any], Any]:
+        """Plays one row of `t`, whose shape is (rows, passes of a loop, rounds in a pass)."""
+        # Rounds that are not stops get distinct places beyond the last, so nothing is written.
+        reached = stops[None, None, None] == t[..., None]
+        beyond = len(stops) + lax.broadcasted_iota(int, t.shape, 2)
+        places = jnp.where(reached.any(-1), reached.argmax(-1), beyond)
+        moments = t, jax.vmap(jax.vmap(jax.vmap(kind.prepare)))(t)
 
-        # Each round overwrites the place of the next stop, whose own round comes last.
-        def keep(places: Reals, value: Reals) -> Reals:
-            return lax.dynamic_update_index_in_dim(
-                places, value, moment[1], 0, allow_negative_indices=False
-            )
+        def one_pass(row: Count | int, index: Count, position: Any) -> Any:
+            (carry, kept), views = position, []
+            for k in range(t.shape[2]):
+                now, early = jax.tree.map(functools.partial(_pick, (row, index, k)), moments)
+                carry = kind.finish(early, now, carry)
+                views.append(carry.view)
 
-        return carry, jax.tree.map(keep, position[1], carry.view) if several else None
+            def keep(by_stop: Reals, *values: Reals) -> Reals:
+                return by_stop.at[_pick((row, index), places)].set(
+                    jnp.stack(values), mode="drop", unique_indices=True, wrap_negative_indices=False
+                )
 
-    def moment(kind: Split, t: Count) -> tuple[Count, Count, Any]:
-        return t, jnp.sum(stops < t), kind.prepare(t)
+            return carry, jax.tree.map(keep, kept, *views) if several else None
 
-    def player(kind: Split, rounds: Integers) -> Callable[[Count, Any], Any]:
-        """Plays one of these rounds, by its position."""
-        moments = jax.vmap(functools.partial(moment, kind))(rounds)
-
-        def one(index: Count, position: Any) -> Any:
-            pick = functools.partial(lax.dynamic_index_in_dim, allow_negative_indices=False)
-            return play(kind, jax.tree.map(lambda x: pick(x, index, 0, False), moments), position)
-
-        return one
+        return lambda row, position: lax.fori_loop(
+            0, t.shape[1], functools.partial(one_pass, row), position
+        )
 
     @jax.checkpoint
     def play_block(index: Count, position: Any) -> Any:
         t = done + block * jnp.int32(index) + jnp.arange(1, block + 1, dtype=jnp.int32)
-        if rhythm is None or at_ease is None:
-            return lax.fori_loop(0, block, player(usual, t), position, unroll=unroll)
-        period = rhythm.period
-        easy, busy = player(at_ease, t), player(usual, t[period - 1 :: period])
+        t = t.reshape(-1, rhythm.period if rhythm else block)
+        kind, plain = at_ease or usual, t.shape[1] - bool(rhythm)
+        whole = plain - plain % unroll
+        parts = [
+            (kind, t[:, :whole].reshape(len(t), whole // unroll, unroll)),
+            (kind, t[:, whole:plain, None]),
+            (usual, t[:, plain:, None]),
+        ]
+        players = [passes(*part) for part in parts if part[1].size]
 
-        def play_period(count: Count, position: Any) -> Any:
-            def one(k: Count, position: Any) -> Any:
-                return easy(count * period + k, position)
+        def play_period(row: Count, position: Any) -> Any:
+            return functools.reduce(lambda so_far, play: play(row, so_far), players, position)
 
-            return busy(count, lax.fori_loop(0, period - 1, one, position, unroll=unroll))
-
-        return lax.fori_loop(0, block // period, play_period, position)
+        return lax.fori_loop(0, len(t), play_period, position)
 
     def play_one(count: Count, position: Any) -> Any:
-        return play(usual, moment(usual, done + jnp.int32(count) + 1), position)
+        return passes(usual, jnp.reshape(done + jnp.int32(count) + 1, (1, 1, 1)))(0, position)
 
     def by_stop(value: Reals) -> Reals:
         return jnp.broadcast_to(value, (len(stops), *value.shape))

@@ -23,6 +23,10 @@ from jaxbandit._xla.tuning import Tuning
 _CPU_BATCH = 16384  # Coordinates in one CPU batch. Its arrays then stay in cache.
 _ACCELERATOR_BATCH = 2**23  # This many fill any GPU, and more would only take more memory.
 _BLOCK = 128  # Rounds that an accelerator plays without asking the host.
+_LONGEST_BLOCK = 1024  # To hold one period of a learner's busy rounds.
+# Up to this many coordinates, launching kernels takes longer than running them, and the rounds in
+# one pass of the loop share some.
+_SMALL, _UNROLL = 2**16, 4
 # The most stops in a segment, and the most coordinates that they may hold.
 _CPU_STOPS, _ACCELERATOR_STOPS = (64, 2**20), (256, 2**23)
 
@@ -108,8 +112,10 @@ class Placement:
             tuning = Tuning.for_cpu(job.options.dtype, cores_busy)
         varying, block = self.cohort.varying, None if self._on_cpu else _BLOCK
         busy = job.rules.busy_rounds(job.instances[0]) if block else None
-        if block and busy:
-            block = block // busy[0] * busy[0] or block
+        if busy and busy[0] > _LONGEST_BLOCK:
+            busy = None
+        if busy:
+            block = math.ceil(_BLOCK / busy[0]) * busy[0]
         self._layout = programs.Layout(
             varying,
             job.options.keep_actions,
@@ -117,7 +123,9 @@ class Placement:
             self._mesh,
             self._shard,  # pyright: ignore[reportArgumentType]
             block,
-            busy_rounds=busy if block and busy and block % busy[0] == 0 else None,
+            # Five divide the 15 rounds between two of `Adaptive`'s reviews.
+            unroll=_UNROLL + bool(busy) if block and coordinates <= _SMALL else 1,
+            busy_rounds=busy,
         )
         inputs = self.cohort.shapes(size, self._spec)
         starts = self._spec((size, *job.game.shape), job.options.dtype, True)
@@ -139,7 +147,9 @@ class Placement:
     def layout(self, done: int) -> programs.Layout:
         """For the rounds that follow `done`."""
         phase = max(first for first in self._phases if first <= done)
-        return self._layout._replace(newton_steps=self._phases[phase])
+        # The early phases are too short to repay a longer compilation.
+        unroll = self._layout.unroll if phase == max(self._phases) else 1
+        return self._layout._replace(newton_steps=self._phases[phase], unroll=unroll)
 
     def compiled(self, done: int) -> Any:
         """The executable that plays the rounds after `done`."""

@@ -29,9 +29,6 @@ from jaxbandit._xla.tuning import Tuning
 from jaxbandit.metrics._base import relative_error
 
 AXIS = "devices"
-# Up to this many coordinates, launching kernels takes longer than running them, and two rounds in
-# one pass of the loop share some.
-_SMALL, _UNROLL = 2**16, 2
 
 
 class Layout(NamedTuple):
@@ -43,6 +40,7 @@ class Layout(NamedTuple):
     mesh: Mesh | None = None
     shard: Literal["trials", "players"] = "trials"
     block: int | None = None  # The rounds in a loop of known length, where such loops pay.
+    unroll: int = 1  # The rounds in one pass of that loop.
     newton_steps: int | None = None
     busy_rounds: tuple[int, int] | None = None
 
@@ -92,7 +90,7 @@ def _split_players(carry: Carry, layout: Layout) -> Carry:
 
 def start(layout: Layout) -> Program[..., Carry]:
     """`_start` for one layout."""
-    plain = layout._replace(newton_steps=None, keep_actions=False)
+    plain = layout._replace(newton_steps=None, unroll=1, keep_actions=False)
     return Program(_start, (plain,), dict(layout.tuning.options), debuggable=True)
 
 
@@ -167,7 +165,7 @@ def _in_blocks(
         carry,
         segment,
         layout.block or 1,
-        unroll=(_UNROLL + bool(busy)) if carry.played.size <= _SMALL else 1,
+        unroll=layout.unroll,
         rhythm=busy and Rhythm(*busy, functools.partial(play, at_ease=True)),
     )
     return carry, _over_trials(report, layout, inputs, (carry, views), axis=(0, 1))

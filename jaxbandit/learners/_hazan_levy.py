@@ -12,9 +12,11 @@ from jaxbandit._types import (
 from jaxbandit._xla.arithmetic import over
 from jaxbandit.learners._base import Player, Round
 from jaxbandit.learners._mirror import MirrorLearner
+from jaxbandit.sets import Ball, Box, Budget, Simplex
 
 # Without a bound on ‖∇R‖ in the local norm, allow for a barrier parameter of this × dim.
 _FACES_PER_DIM = 16
+_FEW_FACES = Ball, Box, Budget, Simplex
 
 
 class HazanLevyState(NamedTuple):
@@ -58,10 +60,12 @@ class HazanLevy(MirrorLearner):
         return HazanLevyState(x, jnp.maximum(left, state.decrement), step, state.updates + 1)
 
     def _first_decrement(self, player: Player, t: Scalar) -> Scalar:
-        # The last update's round is data when updates can be skipped, so look well back.
-        earlier = jnp.maximum(t - 32, 1)
+        # Look well back if the last update's round is data, or the set may have more faces.
+        every_round = player.update_probability is None and not player.delay
+        back = 1 if every_round and isinstance(player.action_set, _FEW_FACES) else 32
+        earlier = jnp.maximum(t - back, 1)
         change = abs(1 - over(self._relative_step(player, t), self._relative_step(player, earlier)))
-        change = jnp.where(t <= 32 + player.delay, 1, change)
+        change = jnp.where(t <= back + player.delay, 1, change)
         reach = change * (_FACES_PER_DIM * player.action_set.dim) ** 0.5
         return self._largest_decrement(player, t) + reach
 

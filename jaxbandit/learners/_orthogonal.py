@@ -110,6 +110,9 @@ class Orthogonal(Learner):
         offset, dual = curvature.sample(jnp.where(noisy, now.direction, code(player, now)))
         return action_set.confine(x + RADIUS * offset), (dual, Clock.at(player, now.t).slot)
 
+    def busy_rounds(self, player: Player) -> tuple[int, int] | None:
+        return None if player.delay else (block_rounds(player), 0)
+
     def update(
         self,
         player: Player,
@@ -128,6 +131,8 @@ class Orthogonal(Learner):
             tally=_counted(player, state.tally, dual, slot, reward),
             adaptive=climbed._replace(x=x, stiffness=stiffness, calm=held.calm),
         )
+        if player.at_ease and not player.delay:
+            return state
         # Under a delay, a block's last reward comes in one of its idle rounds.
         due = Clock.at(player, now.t).slot >= coded_rounds(player)
         return occasionally(due, _end_block, state, player, now.t)

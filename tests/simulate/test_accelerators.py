@@ -12,7 +12,7 @@ from jaxbandit._simulate import memory, placement
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.together import play_together
 from jaxbandit.games import Cournot, Kelly
-from jaxbandit.learners import FKM, Adaptive, Barrier
+from jaxbandit.learners import FKM, Adaptive, Barrier, Orthogonal
 
 MARKET = Cournot.random(50, b=0.3)
 
@@ -26,11 +26,11 @@ def placed(learner, **options):
     return placement.Placement(Job.of(MARKET, learner, Options(**options)), None, "trials")
 
 
-@pytest.mark.parametrize("learner", [Barrier(), Adaptive()], ids=repr)
+@pytest.mark.parametrize("learner", [Barrier(), Adaptive(), Orthogonal()], ids=repr)
 def test_blocks_and_fixed_newton_counts_play_and_record_the_same(as_on_a_gpu, learner):
     def play():
         options = {"keep_actions": True, "metrics": {"mean": jb.metrics.Average()}}
-        return jb.simulate(Kelly.random(30, 2), learner, 700, 2, keep_state=True, **options)
+        return jb.simulate(Kelly.random(6, 2), learner, 700, 2, keep_state=True, **options)
 
     usual = play()
     as_on_a_gpu()
