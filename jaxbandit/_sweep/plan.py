@@ -90,7 +90,7 @@ class Plan:
                 f"Since the sweep began, {changes[0]}. The game's function must give the same game "
                 "every time: seed its randomness, and leave its files as they are."
             )
-        job = self._jobs.solved(job)
+        job = self._jobs.solved(job).with_a_curve()
         if not task.earlier_rounds or job.options.record is not None:
             return job
         # Rounds that have been played keep the records that they got.

@@ -73,6 +73,8 @@ def test_several_equilibria_leave_gaps_to_plot_in_place_of_the_error():
         assert labels == ["fkm, last", "fkm, average"]
         plt.close()
     assert jb.compare(flat, {"fkm": QUICK}, 20, 2).metric == "nash_gap"
+    table = jb.sweep(lambda: flat, {"rounds": [20]}, {"fkm": QUICK}, trials=2)
+    assert table.error.isna().all() and table.nash_gap.notna().all()
 
 
 def test_diagnose_calls_it_monotone_but_not_strongly():
