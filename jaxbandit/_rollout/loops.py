@@ -16,6 +16,7 @@ from jax import lax
 from jaxbandit._rollout.trial import Carry, Trial
 from jaxbandit._types import Count, Flag, Flags, Integers, Profile, Reals
 from jaxbandit._xla.hoisting import Split, split
+from jaxbandit._xla.sharing import without_repeats
 
 Extra = Callable[[Profile, Count], dict[str, Reals]]
 
@@ -42,10 +43,11 @@ def _if_wanted(wanted: Flag, record: Callable[[], Any]) -> Any:
 def scan_to_stops(trial: Trial, carry: Carry, segment: Segment, extra: Extra) -> tuple[Carry, Any]:
     """One scan step covers the rounds up to the next stop. This does the least work."""
     chex.assert_equal_shape([segment.stops, segment.measured])
+    play = without_repeats(trial.play)
 
     def reach(position: tuple[Carry, Count], stop: tuple[Count, Flag]) -> tuple[Any, Any]:
         (before, done), (t, wanted) = position, stop
-        carry = lax.fori_loop(done + 1, t + 1, trial.play, before)
+        carry = lax.fori_loop(done + 1, t + 1, play, before)
         return (carry, t), _if_wanted(
             wanted, lambda: (trial.measure(carry, t), extra(carry.played, t))
         )

@@ -9,6 +9,7 @@ from jax import lax
 
 from jaxbandit._pytree import select
 from jaxbandit._types import Flag
+from jaxbandit._xla.layout import stored
 
 State = TypeVar("State")
 
@@ -32,9 +33,14 @@ def _skipped(change: Callable[..., Any], due: Flag, state: Any, given: Any) -> A
     def once(pending: tuple[Flag, Any]) -> tuple[Flag, Any]:
         # Otherwise XLA would hoist work out in front of the loop.
         state, arguments = lax.optimization_barrier((pending[1], given))
-        return ~pending[0], change(state, *arguments)
+        return ~pending[0], _laid_out(change(_laid_out(state), *arguments))
 
-    return lax.while_loop(lambda pending: pending[0], once, (due, state))[1]
+    return lax.while_loop(lambda pending: pending[0], once, (due, _laid_out(state)))[1]
+
+
+def _laid_out(state: State) -> State:
+    """A loop picks its own layout, and every round would transpose the state to suit it."""
+    return jax.tree.map(stored, state)
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=[0])

@@ -4,13 +4,15 @@ import jax.numpy as jnp
 
 from jaxbandit._types import (
     Reals,
-    Vector,
+    Weight,
 )
-from jaxbandit.sets import ActionSet
+from jaxbandit.sets import ActionSet, Ball, Budget
 
 
-def units(action_set: ActionSet) -> Vector:
+def units(action_set: ActionSet) -> Weight:
     """The set's width, or 1 along a coordinate that cannot move."""
+    if isinstance(action_set, Ball | Budget):  # One number spares a division for each coordinate.
+        return action_set.width[0]
     return jnp.where(action_set.width > 0, action_set.width, 1)
 
 

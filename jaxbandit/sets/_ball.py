@@ -21,7 +21,7 @@ from jaxbandit._types import (
 from jaxbandit._xla.arithmetic import at_least, inverse_root
 from jaxbandit._xla.layout import stored
 from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite, slack_floor
-from jaxbandit.sets._curvature import DiagonalPlusRankOne
+from jaxbandit.sets._curvature import StiffDiagonalPlusRankOne
 
 # More Newton steps than this are asked for only when the prox may lie outside the Dikin ellipsoid.
 _MOST_LOCAL_STEPS = 12
@@ -103,11 +103,11 @@ class Ball(ActionSet):
 
     def curvature(
         self, x: Vector, weight: Weight, shift: Vector | None = None
-    ) -> DiagonalPlusRankOne:
+    ) -> StiffDiagonalPlusRankOne:
         slack, arm = self._slack(x), x - self.centre
         if shift is not None:
             slack, arm = slack - self._slack_spent(x, shift), arm + shift
-        return DiagonalPlusRankOne(slack / (2 + weight * slack), arm * (2 / slack))
+        return StiffDiagonalPlusRankOne(slack / (2 + weight * slack), arm * (2 / slack))
 
     def _newton_steps(
         self, x: Vector, weight: Weight, pull: Vector, shift: Vector, count: Count | int

@@ -16,7 +16,7 @@ from jaxbandit._types import (
     Vector,
     Weight,
 )
-from jaxbandit._xla.arithmetic import at_least, at_most
+from jaxbandit._xla.arithmetic import at_least, at_most, inverse_root
 from jaxbandit._xla.layout import stored
 from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite
 from jaxbandit.sets._curvature import Diagonal
@@ -104,8 +104,9 @@ class Box(ActionSet):
         return jnp.where(self.width > 0, direction, 0)
 
     def barrier_gradient(self, x: Vector) -> Vector:
-        free = self.width > 0
-        return 1 / jnp.where(free, self.upper - x, 1) - 1 / jnp.where(free, x - self.lower, 1)
+        below, above, _ = self._slacks(x)
+        product = jnp.where(self.width > 0, below * above * self.width, jnp.inf)
+        return (below - above) / product
 
     def _slacks(self, x: Vector) -> tuple[Vector, Vector, Vector]:
         """In units of the width, so that their products neither overflow nor underflow.
@@ -127,10 +128,11 @@ class Box(ActionSet):
         # Coordinates are separate problems, so each has its own damping. Clearing denominators
         # leaves one square root and one division, which are most of a round's cost.
         if shift is None:
+            # Sampling at x has taken the same root, which XLA then shares.
             numerator, product = self.curvature(x, weight)
-            descent = pull * product
-            step = descent * product / (numerator + abs(descent) * jnp.sqrt(numerator))
-            return step, jnp.sum(descent**2 / numerator)
+            scale = product * inverse_root(numerator)
+            descent = pull * scale
+            return descent * scale / (1 + abs(descent)), jnp.sum(descent**2)
         below, above, unit = self._slacks(x)
         moved = shift * unit
         new_below, new_above = below + moved, above - moved

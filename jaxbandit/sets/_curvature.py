@@ -70,6 +70,16 @@ class DiagonalPlusRankOne(NamedTuple):
         return solution, jnp.sum(self.inverse_diagonal * rest**2) + along**2
 
 
+class StiffDiagonalPlusRankOne(DiagonalPlusRankOne):
+    """With a diagonal as large as the spike, a solve loses less than an action's rounding."""
+
+    def solve(self, vector: Vector) -> tuple[Vector, Scalar]:
+        scaled_spike = self.inverse_diagonal * self.spike
+        along = jnp.sum(scaled_spike * vector) / (1 + jnp.sum(scaled_spike * self.spike))
+        rest = vector - along * self.spike
+        return self.inverse_diagonal * rest, jnp.sum(self.inverse_diagonal * rest**2) + along**2
+
+
 class DiagonalOnPlane(NamedTuple):
     """H = diag(1 / inverse_diagonal), restricted to vectors that sum to zero."""
 

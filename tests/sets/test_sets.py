@@ -1,5 +1,7 @@
 """The sets' geometry, sampling, prox and projection, against the reference and SciPy."""
 
+from fractions import Fraction
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -114,3 +116,18 @@ def test_a_polytope_with_repeated_faces_and_a_crowded_corner():
     points = scattered(region, 200) + [0, 0, 2]
     found = jax.jit(jax.vmap(jb.sets.Polytope(rows, limits).project))(points)
     np.testing.assert_allclose(found, [region.project(point) for point in points], atol=1e-9)
+
+
+@pytest.mark.parametrize("depth", [1e-1, 1e-5, 1e-10])
+def test_a_balls_newton_direction_is_exact_beside_its_face(depth):
+    rng, exact = np.random.default_rng(0), np.vectorize(Fraction)
+    ball = jb.sets.Ball(np.zeros(4), 1)
+    for weight in (0.0, 1e3, 1e12 * rng.random(4)):
+        x, z = (each / np.linalg.norm(each) for each in rng.normal(size=(2, 4)))
+        curvature = ball.curvature(jnp.asarray((1 - depth) * x), weight)
+        pull = curvature.sample(z)[1]
+        d, s, v = (exact(np.broadcast_to(each, 4)) for each in (*curvature, pull))
+        truth = d * (v - s * (d * s * v).sum() / (1 + (d * s * s).sum()))
+        move, squared = curvature.solve(pull)
+        np.testing.assert_allclose(move, truth.astype(float), rtol=0, atol=1e-15)
+        assert squared == pytest.approx(float(truth @ v), rel=1e-9)

@@ -10,9 +10,10 @@ import jaxbandit as jb
 from jaxbandit._rollout.options import Options
 from jaxbandit._simulate import memory, placement
 from jaxbandit._simulate.job import Job
+from jaxbandit._simulate.newton import newton_phases
 from jaxbandit._simulate.together import play_together
 from jaxbandit.games import Cournot, Kelly
-from jaxbandit.learners import FKM, Adaptive, Barrier, Orthogonal
+from jaxbandit.learners import FKM, Adaptive, Barrier, HazanLevy, Orthogonal
 
 MARKET = Cournot.random(50, b=0.3)
 
@@ -39,6 +40,14 @@ def test_blocks_and_fixed_newton_counts_play_and_record_the_same(as_on_a_gpu, le
     np.testing.assert_allclose(blocked.metrics["mean"], usual.metrics["mean"], atol=1e-7)
     for name in usual.state:  # Adaptive's memory shows that its reviews came in the same rounds.
         np.testing.assert_allclose(blocked.state[name], usual.state[name], 1e-5, 1e-7)
+
+
+def test_hazan_levy_looks_further_back_only_if_updates_can_be_missed():
+    def late_count(**options):
+        job = Job.of(Kelly.random(100, 5), HazanLevy(), Options(20_000, 1, **options))
+        return list(newton_phases([job], 128).values())[-1]
+
+    assert late_count() == 3 < late_count(update_probability=0.5)
 
 
 def test_batches_that_do_not_fit_together_wait_on_the_host(as_on_a_gpu, monkeypatch):
