@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._pytree import replace, unkeyed
+from jaxbandit._rollout.rules import Instance
 from jaxbandit._rollout.trial import Trial
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.result import Result
@@ -80,7 +81,7 @@ def _check_same(job: Job, earlier: Result) -> None:
             "The game, its equilibrium or the learner holds other numbers than in the run to "
             "resume. Pass the same again, or begin a new run with start=result.actions."
         )
-    if job.rules.horizon is not None and before["rounds"] != options.rounds and _uses_horizon(job):
+    if before["rounds"] != options.rounds and uses_horizon(job):
         raise ValueError(
             "This learner's play depends on the horizon, so a longer run is not a continuation. "
             "Give it a step of its own, or run all rounds at once."
@@ -102,16 +103,17 @@ def _checksum(job: Job) -> np.ndarray:
     return np.array([np.sum(np.log1p(sums)), np.sum(sums)])
 
 
-def _uses_horizon(job: Job) -> bool:
+def uses_horizon(job: Job) -> bool:
+    """Whether any learner's play depends on the number of rounds, which online problems tell it."""
+
     def program(horizon: float) -> str:
-        def play() -> Any:
+        def play(instance: Instance) -> Any:
             rules = replace(job.rules, horizon=horizon, metrics={})
-            trial = Trial(
-                rules, jax.tree.map(jnp.asarray, job.instances[0]), jnp.zeros(4, "uint32")
-            )
+            trial = Trial(rules, instance, jnp.zeros(4, "uint32"))
             return trial.play(jnp.int32(1), trial.start())
 
-        return str(jax.make_jaxpr(play)())
+        # Lowering leaves out what is handed on but never used.
+        return jax.jit(play).lower(job.instances[0]).as_text()
 
     with job.precision():
-        return program(2.0) != program(3.0)
+        return job.rules.horizon is not None and program(2.0) != program(3.0)

@@ -3,7 +3,8 @@
 import collections
 from typing import Any
 
-from jaxbandit._sweep import hardware, identity, probes
+from jaxbandit._simulate.resume import uses_horizon
+from jaxbandit._sweep import hardware, identity
 from jaxbandit._sweep.identity import differences
 from jaxbandit._sweep.manifest import Entry, Manifest, key
 from jaxbandit._sweep.plan import Plan, Task
@@ -47,7 +48,7 @@ def can_play_on(plan: Plan, task: Task) -> bool:
     """Whether the first rounds are the same however many follow."""
     with hardware.on_host():
         job = plan.shortened(task, 1, task.rounds)
-        return not probes.uses_horizon(job.rules, job.instances[0])
+        return not uses_horizon(job)
 
 
 def _changes(old: identity.Facts, task: Task, plan: Plan, extend: bool) -> list[str]:

@@ -16,7 +16,6 @@ from jaxbandit._types import (
     PerPlayer,
     Profile,
     Reals,
-    Scalar,
     Vector,
 )
 from jaxbandit._xla.compilation import Program
@@ -122,18 +121,3 @@ def play(rules: Rules, instance: Instance) -> Reals:
         return carry, _summary(carry.played)
 
     return jax.lax.scan(one, trial.start(), jnp.arange(1, 1 + _PLAYED_ROUNDS, dtype=jnp.int32))[1]
-
-
-def uses_horizon(rules: Rules, instance: Instance) -> bool:
-    """Whether any learner's code reads the number of rounds, which online problems tell it."""
-    if rules.horizon is None:
-        return False
-
-    def first_round(horizon: Scalar) -> Carry:
-        trial = Trial(replace(rules, horizon=horizon, metrics={}), instance, jnp.zeros(4, "uint32"))
-        return trial.play(jnp.int32(1), trial.start())
-
-    with jax.enable_x64(True):
-        program = jax.make_jaxpr(first_round)(rules.horizon).jaxpr
-    read = [*program.outvars, *(each for step in program.eqns for each in step.invars)]
-    return any(each is program.invars[0] for each in read)

@@ -7,18 +7,23 @@ from typing import Any, TypeVar
 import jax
 from jax import lax
 
-from jaxbandit._pytree import select
+from jaxbandit._pytree import replace, select
 from jaxbandit._types import Flag
 from jaxbandit._xla.layout import stored
+from jaxbandit.learners._base import Player
 
 State = TypeVar("State")
 
 
-def occasionally(due: Flag, change: Callable[..., State], state: State, *given: Any) -> State:
-    """`change(state, *given)` if it is `due`, which should depend on the round alone.
+def occasionally(
+    due: Flag, change: Callable[..., State], state: State, player: Player, *given: Any
+) -> State:
+    """`change(state, player, *given)` if it is `due`, which depends on the round alone.
 
     A CPU skips the work in other rounds. A GPU would wait for the host at a branch, so it does not.
     """
+    # A loop that is handed the horizon seems to use it, and the run could then not be resumed.
+    given = replace(player, horizon=None), *given
     # `custom_jvp` fails on a mapped NumPy array, which `jit` first converts.
     return jax.jit(_occasionally, static_argnums=0)(change, due, state, given)
 

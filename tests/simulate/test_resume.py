@@ -1,12 +1,13 @@
 """Continuing a run, starts by trial, and metrics of other points."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxbandit as jb
 from jaxbandit.games import Cournot, Kelly, OnlinePricing
-from jaxbandit.learners import FKM, Barrier
+from jaxbandit.learners import FKM, Adaptive, Barrier
 from jaxbandit.metrics import Average, Iterate, Metric, Regret
 
 MARKET = Cournot(4, 1, [0, 0.5, 1])
@@ -50,6 +51,20 @@ def test_a_step_that_depends_on_the_horizon_is_not_continued():
         )
     resumed = jb.simulate(game, FKM(), 9, resume=jb.simulate(game, FKM(), 5, **options), **options)
     np.testing.assert_array_equal(resumed.actions, jb.simulate(game, FKM(), 9, **options).actions)
+
+
+class Jitted(FKM):
+    def update(self, *arguments):
+        return jax.jit(super().update)(*arguments)
+
+
+@pytest.mark.filterwarnings("ignore:This run is too short")
+@pytest.mark.parametrize("learner", [Adaptive(), jb.learners.Orthogonal(), Jitted()], ids=repr)
+def test_a_learner_that_only_hands_on_the_horizon_is_continued(learner):
+    game, options = OnlinePricing.random(1), {"trials": 1, "metrics": {}, "keep_state": True}
+    first, whole = (jb.simulate(game, learner, rounds, **options) for rounds in (15, 40))
+    resumed = jb.simulate(game, learner, 40, resume=first, **options)
+    np.testing.assert_array_equal(resumed.actions, whole.actions)
 
 
 def test_a_start_for_each_trial():
