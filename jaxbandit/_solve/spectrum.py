@@ -41,10 +41,16 @@ class Dense:
         self._directions, self._owners = np.array(basis), np.array(owners)
         self._basis = self._directions.reshape(len(basis), -1)
         self._widths = np.sqrt(self._basis**2 @ width.ravel() ** 2)
+        self._changes = np.zeros(0)
+        self._least: dict[bytes, Least] = {}
 
     def move_to(self, index: int) -> Sample:
         found = sample(self._game, index, self._directions)
-        self._jacobian = self._basis @ found.changes.reshape(self._basis.shape).T
+        # Quadratic rewards have one Jacobian, and decomposing it again would take minutes.
+        if not np.array_equal(found.changes, self._changes):
+            self._changes, self._least = found.changes, {}
+            self._jacobian = self._basis @ found.changes.reshape(self._basis.shape).T
+            self._norm = float(np.linalg.norm(self._jacobian, 2))
         return found
 
     def own_curvatures(self) -> np.ndarray:
@@ -54,9 +60,14 @@ class Dense:
         return np.where(counts > 0, totals / np.maximum(counts, 1), totals.max())
 
     def norm(self) -> float:
-        return float(np.linalg.norm(self._jacobian, 2))
+        return self._norm
 
     def least(self, weights: np.ndarray) -> Least:
+        if (key := weights.tobytes()) not in self._least:
+            self._least[key] = self._decomposed(weights)
+        return self._least[key]
+
+    def _decomposed(self, weights: np.ndarray) -> Least:
         weighted = weights[self._owners, None] * self._jacobian
         symmetric = -(weighted + weighted.T) / 2
         # The sign is judged in units of the sets' widths, where no coordinate hides another.
