@@ -53,7 +53,7 @@ def by_extragradient(
     return again if again.is_certified or again.residual < found.residual else found
 
 
-def _measured(field: Field, x: np.ndarray) -> tuple[np.ndarray, float]:
+def measured(field: Field, x: np.ndarray) -> tuple[np.ndarray, float]:
     """x, or a neighbour with finite gradients, and how far a natural step moves from there."""
     if (here := field.differentiable_near(x)) is None:
         return x, np.nan
@@ -69,7 +69,7 @@ def _iterate(field: Field, x: np.ndarray, scale: np.ndarray, known: list[Station
     milestones: list[tuple[np.ndarray, float]] = []
     for _ in range(_MOST_BLOCKS):
         end, step = map(np.asarray, field.extragradient(x, step, scale, _STEPS_PER_BLOCK))
-        end, residual = _measured(field, end)
+        end, residual = measured(field, end)
         if point := heading_for(field, end, known):
             return point
         if np.isnan(residual) and not recent:

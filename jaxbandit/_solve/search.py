@@ -10,8 +10,10 @@ from jaxbandit._solve.deviations import objection
 from jaxbandit._solve.effort import Effort
 from jaxbandit._solve.field import Field
 from jaxbandit._solve.iteration import Stationary, by_extragradient
+from jaxbandit._solve.priced import Priced
+from jaxbandit._solve.prices import by_prices
 from jaxbandit._solve.totals import by_total
-from jaxbandit.games import Aggregative, Game
+from jaxbandit.games import Game
 
 SEVERAL = "The game has more than one equilibrium"
 _DISTINCT = 1e-4  # The relative distance beyond which two solutions are two equilibria.
@@ -32,8 +34,7 @@ class _Search:
     def __init__(self, field: Field, game: Game) -> None:
         self._field, self._unique = field, bool(game.beta)  # Strong monotonicity makes it so.
         self._weights = np.broadcast_to(game.weights, game.shape[0])[:, None]
-        crowd = isinstance(game, Aggregative) and game.shape[0] > _SMALL
-        self._through_total = crowd and game.splits_by_player
+        self._game = game
         self._stationary: list[Stationary] = []
         self._equilibria: list[Stationary] = []
         self._failures: list[Stationary] = []
@@ -93,7 +94,7 @@ class _Search:
 
     def _try(self, start: np.ndarray) -> None:
         field, known = self._field, self._stationary
-        point = by_total(field, start, known) if self._through_total else None
+        point = self._as_a_crowd(start)
         if point is None or not point.is_certified:
             start = start if point is None else point.actions
             point = by_extragradient(field, start, self._weights, known)
@@ -105,6 +106,15 @@ class _Search:
             candidates, self._equilibria = [*self._equilibria, point], []
             for each in candidates:
                 self._judge(each, [other.actions for other in known if other is not each])
+
+    def _as_a_crowd(self, start: np.ndarray) -> Stationary | None:
+        game = self._game
+        crowd = game.shared.game if isinstance(game, Priced) else game
+        if crowd.shape[0] <= _SMALL or not crowd.splits_by_player:
+            return None
+        if isinstance(game, Priced):
+            return by_prices(game, self._field, start)
+        return by_total(self._field, start, self._stationary)
 
     def _judge(self, point: Stationary, rivals: list[np.ndarray]) -> None:
         if (found := objection(self._field, point.actions, rivals)) is None:

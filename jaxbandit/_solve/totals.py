@@ -4,6 +4,7 @@ Given the total, each player's problem is its own, and well conditioned. Newton'
 for the total that the players' answers add up to.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -15,7 +16,7 @@ from jaxbandit._solve.iteration import Stationary, heading_for
 from jaxbandit._types import Count, Profile, Reals, Scalar, Vector
 from jaxbandit._xla.compilation import Program
 from jaxbandit._xla.tuning import quick_to_compile
-from jaxbandit.games import Aggregative
+from jaxbandit.games import Game
 
 _STEPS_PER_CALL, _MOST_CALLS, _MOST_NEWTON_STEPS = 4, 500, 60
 
@@ -30,14 +31,23 @@ def _dot(a: Profile, b: Profile) -> Reals:
     return jnp.sum(a * b, axis=1, keepdims=True)
 
 
-def _climb(game: Aggregative, total: Vector, climb: _Climb, first: Count) -> tuple[_Climb, Scalar]:
+def _gradients(game: Game, total: Vector, x: Profile) -> Profile:
+    def summed(own: Profile) -> Scalar:
+        return jnp.asarray(game.rewards_against(own, total + (own - x)), x.dtype).sum()
+
+    return jax.grad(summed)(x)
+
+
+def _climb(
+    game: Game, total: Vector, charges: Profile, climb: _Climb, first: Count
+) -> tuple[_Climb, Scalar]:
     """Projected ascent with a secant step for each player. Pass 0 only refreshes the gradient."""
     sets = game.sets
 
     def advance(index: Count, last: tuple[_Climb, Scalar]) -> tuple[_Climb, Scalar]:
         (x, gradient, step), fresh = last[0], index == 0
         ahead = jnp.where(fresh, x, sets.project(x + step * gradient))
-        there = sets.along(game.gradients_given(total, sets.confine(ahead)))
+        there = sets.along(_gradients(game, total, sets.confine(ahead)) - charges)
         move, change = ahead - x, there - gradient
         fall, squared = -_dot(move, change), _dot(change, change)
         accepted = fresh | (step * squared <= 1.5 * fall)
@@ -49,24 +59,31 @@ def _climb(game: Aggregative, total: Vector, climb: _Climb, first: Count) -> tup
     return jax.lax.fori_loop(first, 1 + _STEPS_PER_CALL, advance, (climb, jnp.zeros(())))
 
 
-class _Unsolved(Exception):
+class Unsolved(Exception):
     """The players' answers to a total were not found."""
 
 
-class _Answers:
-    """The players' answers to a total, each search starting from the last."""
+class Answers:
+    """The players' answers to a total, each search starting from the last.
 
-    def __init__(self, field: Field, start: np.ndarray, steps: np.ndarray) -> None:
-        self._field, self._steps, self.x, self.residual = field, steps, start, np.inf
-        like = start[0], _Climb(start, start, steps), 0
+    `charges` is what each pays for a unit of each coordinate.
+    """
+
+    def __init__(self, field: Field, start: np.ndarray) -> None:
+        if (first := field.differentiable_near(start)) is None:
+            raise Unsolved
+        self.field, self.x, self.residual = field, np.asarray(first.x), np.inf
+        self._steps = field.natural_steps(self.x, np.asarray(first.gradient))
+        self.charges = np.zeros_like(self.x)
+        like = self.x[0], self.charges, _Climb(self.x, self.x, self._steps), 0
         self._program = Program(_climb, options=quick_to_compile()).given(field.game, *like)
 
     def excess(self, total: np.ndarray) -> np.ndarray:
         """By how much the answers overshoot the total."""
-        field, least, stalled = self._field, np.inf, 0
+        field, least, stalled = self.field, np.inf, 0
         climb = _Climb(self.x, np.zeros_like(self.x), self._steps)
         for call in range(_MOST_CALLS):
-            arguments = total, climb, min(call, 1)
+            arguments = total, self.charges, climb, min(call, 1)
             climb, moved = field.effort.run(_STEPS_PER_CALL, self._program, *arguments)
             residual = float(moved) / field.size(np.asarray(climb.x))
             least, stalled = (residual, 0) if residual < least / 2 else (least, stalled + 1)
@@ -75,22 +92,20 @@ class _Answers:
             if residual < 1e-15 or (residual < 1e-10 and stalled > 1):
                 self.x, self.residual = np.asarray(climb.x), residual
                 return np.ascontiguousarray(self.x.T).sum(axis=1) - total
-        raise _Unsolved
+        raise Unsolved
 
 
 def by_total(field: Field, start: np.ndarray, known: list[Stationary]) -> Stationary | None:
     """None if this way does not work for the game."""
-    if (first := field.differentiable_near(start)) is None:
-        return None
-    start = np.asarray(first.x)
-    answers = _Answers(field, start, field.natural_steps(start, np.asarray(first.gradient)))
     try:
-        return _newton(field, answers, known)
-    except (_Unsolved, np.linalg.LinAlgError):
+        return balance(Answers(field, start), known)
+    except Unsolved:
         return None
 
 
-def _newton(field: Field, answers: _Answers, known: list[Stationary]) -> Stationary | None:
+def balance(answers: Answers, known: list[Stationary]) -> Stationary:
+    """The answers that add up to their own total, or a known point that they head for."""
+    field = answers.field
     total = field.inside(answers.x).sum(axis=0)
     excess, error = answers.excess(total), np.inf
     for _ in range(_MOST_NEWTON_STEPS):
@@ -101,7 +116,10 @@ def _newton(field: Field, answers: _Answers, known: list[Stationary]) -> Station
         for axis in np.eye(len(total)):
             slopes.append((answers.excess(total + nudge * axis) - excess) / nudge)
             sensitivities.append(np.linalg.norm(answers.x - here) / nudge)
-        direction = np.linalg.solve(np.transpose(slopes), -excess)
+        try:
+            direction = np.linalg.solve(np.transpose(slopes), -excess)
+        except np.linalg.LinAlgError:
+            raise Unsolved from None
         if direction @ excess <= 0:
             direction = excess
         previous = error
@@ -116,31 +134,35 @@ def _newton(field: Field, answers: _Answers, known: list[Stationary]) -> Station
         if np.linalg.norm(direction) < nudge:
             total, excess = total + direction, answers.excess(total + direction)
         else:
-            total, excess = _line_search(answers, total, excess, direction)
+            total, excess = line_search(answers.excess, total, excess, direction)
         if np.linalg.norm(direction) < 1e3 * nudge and (
             point := heading_for(field, answers.x, known)
         ):
             return point
-    return None
+    raise Unsolved
 
 
-def _line_search(
-    answers: _Answers, total: np.ndarray, excess: np.ndarray, direction: np.ndarray
+def line_search(
+    excess_at: Callable[[np.ndarray], np.ndarray],
+    start: np.ndarray,
+    excess: np.ndarray,
+    direction: np.ndarray,
+    longest: float = np.inf,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Go as far as the excess still points this way. Between kinks, Newton's own step does."""
-    near, far, length, first = 0.0, np.inf, 1.0, direction @ excess
-    best = total, excess
+    near, far, length, first = 0.0, np.inf, min(1.0, longest), direction @ excess
+    best = start, excess
     for _ in range(60):
         try:
-            tried = total + length * direction, answers.excess(total + length * direction)
+            tried = start + length * direction, excess_at(start + length * direction)
             slope = direction @ tried[1]
-        except _Unsolved:  # Such a total may lie where the reward is not defined.
+        except Unsolved:  # Such a total may lie where the reward is not defined.
             tried, slope = best, -np.inf
-        if abs(slope) <= first / 2:
+        if abs(slope) <= first / 2 or (slope > 0 and length == longest):
             return tried
         if slope > 0:
             near, best = length, tried
         else:
             far = length
-        length = 2 * length if far == np.inf else (near + far) / 2
-    raise _Unsolved
+        length = min(2 * length, longest) if far == np.inf else (near + far) / 2
+    raise Unsolved

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
 
 from jaxbandit._arrays import one_or_each
 from jaxbandit._pytree import leaf, replace, static
@@ -96,7 +95,7 @@ class Aggregative(UserGame):
     def splits_by_player(self) -> bool:
         return self._graph is None
 
-    def _against(self, own: Profile, totals: Profile | Vector) -> PerPlayer:
+    def rewards_against(self, own: Profile, totals: Profile | Vector) -> PerPlayer:
         def one(*inputs: Any) -> Scalar:
             return call(self.function, *inputs[: self._arguments])
 
@@ -108,19 +107,11 @@ class Aggregative(UserGame):
         return actions.sum(axis=0) if self._graph is None else self._graph.times(actions)
 
     def rewards(self, actions: Profile) -> PerPlayer:
-        return evaluate(lambda x: self._against(x, self._totals(x)), actions)
+        return evaluate(lambda x: self.rewards_against(x, self._totals(x)), actions)
 
     def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:
         def at(y: Profile) -> PerPlayer:
             moved = y - actions if self._graph is None else self._graph.loops * (y - actions)
-            return self._against(y, self._totals(actions) + moved)
+            return self.rewards_against(y, self._totals(actions) + moved)
 
         return evaluate(at, own)
-
-    def gradients_given(self, total: Vector, actions: Profile) -> Profile:
-        """Every v_i if the total were `total`, whatever the actions add up to. Without a graph."""
-
-        def summed(own: Profile) -> Scalar:
-            return jnp.asarray(self._against(own, total + (own - actions)), own.dtype).sum()
-
-        return jax.grad(summed)(actions)

@@ -143,6 +143,10 @@ class Game(Module, abc.ABC):
         players = jnp.arange(len(actions))
         return jax.lax.map(jax.checkpoint(alone), players, batch_size=_PLAYERS_AT_ONCE)
 
+    def rewards_against(self, own: Profile, totals: Profile | Vector) -> PerPlayer:
+        """The rewards at these totals, whatever `own` adds up to, if it `splits_by_player`."""
+        raise NotImplementedError
+
     def gradients(self, actions: Profile) -> Profile:
         """Every v_i, as a profile. NumPy in gives float64 NumPy out."""
 

@@ -17,6 +17,7 @@ from jaxbandit._types import (
     OneOrEach,
     PerPlayer,
     Profile,
+    Reals,
     Scalar,
 )
 from jaxbandit.games._base import Game, Solution
@@ -86,12 +87,14 @@ class Cournot(Game):
         flooded = margin - self.b * xp.broadcast_to(self.capacity, margin.shape).sum()
         return xp.maximum(monopoly * (margin - self.b * monopoly), -self.capacity * flooded).max()
 
+    def rewards_against(self, own: Profile, totals: Reals) -> PerPlayer:
+        return own[:, 0] * (self.a - self.b * totals[..., 0] - self.costs)
+
     def rewards(self, actions: Profile) -> PerPlayer:
-        return actions[:, 0] * (self.a - self.b * actions.sum() - self.costs)
+        return self.rewards_against(actions, actions.sum(axis=0))
 
     def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:
-        supply = actions.sum() - actions[:, 0] + own[:, 0]
-        return own[:, 0] * (self.a - self.b * supply - self.costs)
+        return self.rewards_against(own, actions.sum(axis=0) - actions + own)
 
     def closed_form(self) -> Solution:
         # Given the total X, firm i makes clip((a − c_i) / b − X); the total must reproduce itself.

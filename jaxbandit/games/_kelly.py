@@ -106,14 +106,14 @@ class Kelly(Game):
         winnings = self.gains * (self.supply * budgets / (self.entry + budgets)).sum(axis=1)
         return namespace(self).maximum(winnings, self.budget).max()
 
-    def _reward_at(self, own: Profile, demand: Reals) -> PerPlayer:
-        return (own * (self.gains[:, None] * (self.supply / (self.entry + demand)) - 1)).sum(axis=1)
+    def rewards_against(self, own: Profile, totals: Reals) -> PerPlayer:
+        return (own * (self.gains[:, None] * (self.supply / (self.entry + totals)) - 1)).sum(axis=1)
 
     def rewards(self, actions: Profile) -> PerPlayer:
-        return self._reward_at(actions, actions.sum(axis=0))
+        return self.rewards_against(actions, actions.sum(axis=0))
 
     def deviation_rewards(self, own: Profile, actions: Profile) -> PerPlayer:
-        return self._reward_at(own, actions.sum(axis=0) - actions + own)
+        return self.rewards_against(own, actions.sum(axis=0) - actions + own)
 
     def closed_form(self) -> Solution | None:
         # With W = d + Σx on a resource, bidder i bids W · max(0, 1 − c_i W / q). Its cost of money

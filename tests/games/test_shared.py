@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.sparse
+from scipy.optimize import brentq
 
 import jaxbandit as jb
 from jaxbandit import reference
@@ -24,6 +25,31 @@ def test_a_cap_on_the_total_matches_its_formula(a, units):
     actions, price = capped(1.5, a)
     np.testing.assert_allclose(found.actions[:, 0], actions, atol=1e-7)
     np.testing.assert_allclose(found.multipliers, [price / units], rtol=1e-7)
+
+
+def test_a_crowd_under_regional_caps_matches_scipy():
+    firms, rng = 5000, np.random.default_rng(0)
+    market = Cournot.random(firms, b=10 / firms)
+    regions = np.eye(3)[rng.integers(3, size=firms)].T
+    caps = regions @ jb.equilibrium(market).actions[:, 0] * [0.5, 0.9, 2]
+    # The first cap comes twice, once as a floor, so that it is an equality.
+    found = jb.equilibrium(Shared(market, np.vstack([regions, -regions[0]]), [*caps, -caps[0]]))
+
+    def supply(total):
+        appetite = (market.a - market.costs) / market.b - total
+
+        def within(members, cap):
+            def excess(cut):
+                return (members * np.clip(appetite - cut, 0, 1)).sum() - cap
+
+            cut = brentq(excess, 0, 2 * firms, xtol=1e-13) if excess(0) > 0 else 0
+            return members * np.clip(appetite - cut, 0, 1)
+
+        return sum(map(within, regions, caps))
+
+    total = brentq(lambda total: supply(total).sum() - total, 0, firms, xtol=1e-13)
+    np.testing.assert_allclose(found.actions[:, 0], supply(total), atol=1e-8)
+    assert found.multipliers[0] > 0 == found.multipliers[2] == found.multipliers[3]
 
 
 def test_slack_repeated_and_opposite_constraints():
