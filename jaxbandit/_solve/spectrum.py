@@ -124,7 +124,7 @@ class MatrixFree:
         def squared(z: np.ndarray) -> np.ndarray:
             return -self._products(z, self._products(z, z)[0])[1]
 
-        return float(np.sqrt(-_lanczos(squared, self._noise, _KRYLOV_STEPS_FOR_NORM)[0].beta))
+        return float(np.sqrt(-self._lanczos(squared, self._noise, _KRYLOV_STEPS_FOR_NORM)[0].beta))
 
     def least(self, weights: np.ndarray) -> Least:
         def symmetric(z: np.ndarray) -> np.ndarray:
@@ -135,33 +135,35 @@ class MatrixFree:
         own = -weights[:, None] * np.diagonal(self._blocks, axis1=1, axis2=2)
         start = self._noise / np.linalg.norm(self._noise)
         start.flat[np.where(self._noise != 0, own, np.inf).argmin()] += 2
-        found, largest = _lanczos(symmetric, np.asarray(_along(self._game, start)), _KRYLOV_STEPS)
+        found, largest = self._lanczos(symmetric, start, _KRYLOV_STEPS)
         scale = max(largest, abs(self._products(found.direction, start)[0]).max() * weights.min())
         return found._replace(beta=0.0) if abs(found.beta) <= ROUNDING * scale else found
+
+    def _lanczos(
+        self, times: Callable[[np.ndarray], np.ndarray], start: np.ndarray, steps: int
+    ) -> tuple[Least, float]:
+        """The least Ritz value of a symmetric map, and the largest in size."""
+        basis, small = np.zeros((steps + 1, start.size)), np.zeros((steps + 1, steps))
+        start = np.asarray(_along(self._game, start))
+        basis[0], count = start.ravel() / np.linalg.norm(start), 0
+        while count < steps:
+            vector, count = times(basis[count].reshape(start.shape)).ravel(), count + 1
+            for _ in range(2):
+                parts = basis[:count] @ vector
+                small[:count, count - 1] += parts
+                vector = vector - parts @ basis[:count]
+            # Rounding off a simplex's plane would grow, and show as a direction with no curvature.
+            vector = np.ravel(_along(self._game, vector.reshape(start.shape)))
+            length = small[count, count - 1] = np.linalg.norm(vector)
+            if length <= ROUNDING * abs(small).max():
+                break
+            basis[count] = vector / length
+        values, vectors = np.linalg.eigh(small[:count, :count])
+        direction = (vectors[:, 0] @ basis[:count]).reshape(start.shape)
+        doubt = abs(small[count, count - 1] * vectors[-1, 0])
+        return Least(float(values[0]), direction, float(doubt)), float(abs(values).max())
 
 
 @Program
 def _along(game: Game, profile: Profile) -> Profile:
     return game.sets.along(profile)
-
-
-def _lanczos(
-    times: Callable[[np.ndarray], np.ndarray], start: np.ndarray, steps: int
-) -> tuple[Least, float]:
-    """The least Ritz value of a symmetric map, and the largest in size."""
-    basis, small = np.zeros((steps + 1, start.size)), np.zeros((steps + 1, steps))
-    basis[0], count = start.ravel() / np.linalg.norm(start), 0
-    while count < steps:
-        vector, count = times(basis[count].reshape(start.shape)).ravel(), count + 1
-        for _ in range(2):
-            parts = basis[:count] @ vector
-            small[:count, count - 1] += parts
-            vector = vector - parts @ basis[:count]
-        length = small[count, count - 1] = np.linalg.norm(vector)
-        if length <= ROUNDING * abs(small).max():
-            break
-        basis[count] = vector / length
-    values, vectors = np.linalg.eigh(small[:count, :count])
-    direction = (vectors[:, 0] @ basis[:count]).reshape(start.shape)
-    doubt = abs(small[count, count - 1] * vectors[-1, 0])
-    return Least(float(values[0]), direction, float(doubt)), float(abs(values).max())

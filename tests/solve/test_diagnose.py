@@ -1,6 +1,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.sparse
 
 import jaxbandit as jb
 from jaxbandit.games import Custom
@@ -57,3 +58,16 @@ def test_only_directions_within_the_sets_count():
 def test_rewards_that_are_nan_in_part_of_the_set_are_located():
     with pytest.raises(ValueError, match=r"reward is NaN or infinite at \[\[.*Shrink"):
         jb.diagnose(Custom(lambda x: jnp.log(x[:, 0] - 0.05), Box(0, 1), 3))
+
+
+def test_a_large_game_on_simplices_has_the_beta_of_its_graph():
+    players = 400
+    links = scipy.sparse.random_array((players, players), density=0.01, rng=0).astype(bool).tolil()
+    links.setdiag(False)
+    game = jb.games.Aggregative(
+        lambda own, total: own[0] - own @ own - 0.1 * own @ total, jb.sets.Simplex(3), graph=links
+    )
+    dense = links.toarray().astype(float)
+    truth = 2 + 0.1 * np.linalg.eigvalsh(dense + dense.T)[0] / 2
+    found = jb.diagnose(game, samples=2)
+    assert found.strongly_monotone and found.beta == pytest.approx(truth, rel=1e-2)
