@@ -26,6 +26,7 @@ _SETTLING, _SETTLING_BY_CHANGE, _LEAST_GAIN = 0.065, 0.25, 0.1
 _BUILD_UP, _LEAK, _SWING_CUT, _BRAKE = 0.085, 0.025, 0.33, 0.95
 _LEAST_INERTIA, _MOST_INERTIA = -0.26, 2.9
 _USUAL_POWER, _OLDER_SHARE, _MOST_SHOCK, _SHOCK_CUT, _SHOCK_BRAKE = 3.7, 0.035, 2.3, 0.72, 0.42
+_UNSETTLED, _MISJUDGED = 0.99, 100.0
 _FIRST_AVERAGED, _AVERAGED_BLOCKS = 800, 100
 
 
@@ -58,11 +59,12 @@ def step(
     action_set: ActionSet, x: Vector, last: Stepper, gradient: Vector, blur: Vector, block: Count
 ) -> tuple[Vector, Stepper]:
     """The next iterate. Slopes smaller than `blur` may be errors, so they adapt nothing."""
-    first, floor = last.gain == 0, blur**2 + float(jnp.finfo(x.dtype).tiny) ** 0.8
+    floor = blur**2 + float(jnp.finfo(x.dtype).tiny) ** 0.8
+    coupled = not isinstance(action_set, Box)
+    first = (last.gain == 0) | _misjudged(last, gradient, coupled)
     log_step = jnp.where(first, _first_log_step(action_set, gradient**2 + floor), last.log_step)
     # A projection keeps equilibria in place only with one step for coordinates that a face couples.
     # So a trial with that step finds the slope that is left, and then each coordinate uses its own.
-    coupled = not isinstance(action_set, Box)
     common = log_step.mean() if coupled else log_step
     log_step = common + at_most(at_least(log_step - common, -_MOST_SKEW), _MOST_SKEW)
     ahead = gradient + jnp.where(first, 0, _OPTIMISM * (gradient - last.gradient))
@@ -79,6 +81,12 @@ def step(
         x + jnp.exp(state.log_step) * slope + momentum * last.move + pressure
     )
     return _averaged(moved, state._replace(move=moved - x, gradient=gradient), block)
+
+
+def _misjudged(last: Stepper, gradient: Vector, coupled: bool) -> Vector:
+    """Whether the step rests on a gradient near 0, as after a start at the equilibrium."""
+    now, before = (jnp.sum(g**2) if coupled else g**2 for g in (gradient, last.gradient))
+    return (last.gain > _UNSETTLED) & (now > _MISJUDGED**2 * before)
 
 
 def _first_log_step(action_set: ActionSet, squares: Vector) -> Vector:

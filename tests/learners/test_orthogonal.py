@@ -47,6 +47,11 @@ def test_equilibria_on_the_faces_of_coupled_sets():
     assert error(Orthogonal(), game, equilibrium=truth) < 1e-6
 
 
+def test_a_start_at_the_equilibrium_is_soon_regained():
+    truth = jb.equilibrium(COURNOT).actions
+    assert error(Orthogonal(), rounds=700, start=truth) < 1e-6
+
+
 def test_a_steep_corner_does_not_trap_it_in_a_cycle():
     auctions = jb.games.Kelly.random(20, 2, max_entry=1, trials=20)
     assert jb.simulate(auctions, Orthogonal(), 5000, record=[5000]).error.max() < 1e-4
