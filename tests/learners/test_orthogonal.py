@@ -48,8 +48,8 @@ def test_equilibria_on_the_faces_of_coupled_sets():
 
 
 def test_a_start_at_the_equilibrium_is_soon_regained():
-    truth = jb.equilibrium(COURNOT).actions
-    assert error(Orthogonal(), rounds=700, start=truth) < 1e-6
+    centred = jb.games.Cournot(4, 1, [0, 0, 0], capacity=2)
+    assert error(Orthogonal(), centred, 600) < 1e-6
 
 
 def test_a_steep_corner_does_not_trap_it_in_a_cycle():
