@@ -57,3 +57,24 @@ def test_a_history_too_long_to_keep_is_refused():
         jb.simulate(
             twins.games()["kelly"].ours, jb.learners.FKM(), 10**8, metrics={"regret": Regret()}
         )
+
+
+@pytest.mark.usefixtures("fully_optimised")
+def test_sums_over_a_million_rounds_keep_their_digits_in_float32():
+    class Still(jb.learners.Learner):
+        def init(self, player, start):
+            return start
+
+        def act(self, player, state, now):
+            return state + 0.5 * (now.t == 1), None
+
+        def update(self, player, state, now, memo, reward):
+            return state
+
+    # Against 1.3 the best reply is 1.35, which gains 0.05² a round. Round 1 is played at 1.8.
+    game, rounds = jb.games.Cournot(4, 1, [0, 0], capacity=2), 10**6
+    metrics = {"regret": jb.metrics.Regret(), "mean": jb.metrics.Average(lambda _, x: x[0, 0])}
+    options = {"start": 1.3, "record": [rounds], "metrics": metrics, "dtype": "float32"}
+    found = jb.simulate(game, Still(), rounds, 1, **options).metrics
+    np.testing.assert_allclose(found["regret"], 0.05**2 * rounds, atol=2)
+    np.testing.assert_allclose(found["mean"], 1.3 + 0.5 / rounds, atol=2e-7)

@@ -1,5 +1,7 @@
 """Bring the arrays of older files up to the present format."""
 
+import re
+
 import numpy as np
 
 _ADAPTIVE_FIELDS = {"x", "baseline", "spread", "widest_spread", "path", "wander", "stiffness"}
@@ -14,6 +16,7 @@ _ADDED_IN_VERSION_2 = {
     "memory/old_spread": "spread",
     "memory/verdict": "spread",
 }
+_REGRETS_SUM = re.compile(r"^carry/tallies/.*/(earned|total_actions)$")
 
 
 def from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -25,4 +28,6 @@ def from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
             if {n.removeprefix(state) for n in arrays if n.startswith(state)} == _ADAPTIVE_FIELDS:
                 for new, like in _ADDED_IN_VERSION_2.items():
                     added[state + new] = np.zeros_like(arrays[state + like])
+        if _REGRETS_SUM.search(name) and arrays[name].dtype == np.float32:
+            added[f"{name}_lost"] = np.zeros_like(arrays[name])
     return arrays | added

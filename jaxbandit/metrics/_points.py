@@ -11,6 +11,7 @@ from jaxbandit._solve.track import Track, in_round
 from jaxbandit._types import Count, PerPlayer, Profile, Reals
 from jaxbandit.games import Game
 from jaxbandit.metrics._base import Metric, as_metric, relative_error
+from jaxbandit.metrics._sum import Sum
 
 
 class PointMetric(Metric):
@@ -38,10 +39,10 @@ class PointMetric(Metric):
     def against(self, equilibrium: Track | Profile | None) -> Self:
         return replace(self, _equilibrium=equilibrium)
 
-    def init(self, game: Game) -> Profile:
+    def init(self, game: Game) -> Any:
         return jnp.zeros(game.shape)
 
-    def value(self, state: Profile, game: Game, actions: Profile, t: Count) -> Reals:
+    def value(self, state: Any, game: Game, actions: Profile, t: Count) -> Reals:
         if self.of is not None:
             return self.of.value(None, game, state, t)
         if self._equilibrium is None:
@@ -71,7 +72,11 @@ class Average(PointMetric):
         of: another metric to measure there instead, such as `NashGap()` or a function.
     """
 
-    def update(
-        self, state: Profile, game: Game, actions: Profile, rewards: PerPlayer, t: Count
-    ) -> Profile:
-        return state + (actions - state) / t.astype(state.dtype)
+    def init(self, game: Game) -> Sum:
+        return Sum.zeros(game.shape)
+
+    def update(self, state: Sum, game: Game, actions: Profile, rewards: PerPlayer, t: Count) -> Sum:
+        return state.plus((actions - state.total) / t.astype(actions.dtype))
+
+    def value(self, state: Sum, game: Game, actions: Profile, t: Count) -> Reals:
+        return super().value(state.total, game, actions, t)

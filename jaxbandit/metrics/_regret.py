@@ -18,6 +18,7 @@ from jaxbandit._types import (
 )
 from jaxbandit.games import Game, Shared
 from jaxbandit.metrics._base import Metric
+from jaxbandit.metrics._sum import Sum
 from jaxbandit.sets._base import epsilon
 from jaxbandit.sets._product import Product
 
@@ -68,22 +69,22 @@ class DynamicRegret(Metric):
     It is the sum of the Nash gaps so far. So each round costs a search for the best responses.
     """
 
-    def init(self, game: Game) -> PerPlayer:
-        return jnp.zeros(game.shape[0])
+    def init(self, game: Game) -> Sum:
+        return Sum.zeros(game.shape[:1])
 
-    def update(
-        self, state: PerPlayer, game: Game, actions: Profile, rewards: PerPlayer, t: Count
-    ) -> PerPlayer:
-        return state + NashGap().value(None, game, actions, t)
+    def update(self, state: Sum, game: Game, actions: Profile, rewards: PerPlayer, t: Count) -> Sum:
+        return state.plus(NashGap().value(None, game, actions, t))
 
-    def value(self, state: PerPlayer, game: Game, actions: Profile, t: Count) -> Reals:
-        return state
+    def value(self, state: Sum, game: Game, actions: Profile, t: Count) -> Reals:
+        return state.total
 
 
 class _RegretTally(NamedTuple):
     earned: PerPlayer  # (players,), total reward beyond what the set's centre would have earned
     total_actions: Profile | None  # (players, dim)
     history: jax.Array | None  # (rounds, players, dim)
+    earned_lost: PerPlayer | None  # To rounding, as in `Sum`.
+    total_actions_lost: Profile | None
 
 
 class Regret(Metric):
@@ -113,21 +114,21 @@ class Regret(Metric):
         return replace(self, _history=rounds)
 
     def init(self, game: Game) -> _RegretTally:
-        return _RegretTally(
-            jnp.zeros(game.shape[0]),
-            jnp.zeros(game.shape) if game.affine_in_others else None,
-            jnp.zeros((self._history, *game.shape)) if self._history else None,
-        )
+        earned, lost = Sum.zeros(game.shape[:1])
+        actions, actions_lost = Sum.zeros(game.shape) if game.affine_in_others else (None, None)
+        history = jnp.zeros((self._history, *game.shape)) if self._history else None
+        return _RegretTally(earned, actions, history, lost, actions_lost)
 
     def update(
         self, state: _RegretTally, game: Game, actions: Profile, rewards: PerPlayer, t: Count
     ) -> _RegretTally:
         at_centre = game.at(t).deviation_rewards(jnp.asarray(game.sets.centre), actions)
-        return _RegretTally(
-            state.earned + (rewards - at_centre),
-            None if state.total_actions is None else state.total_actions + actions,
-            None if state.history is None else state.history.at[t - 1].set(actions),
-        )
+        earned, lost = Sum(state.earned, state.earned_lost).plus(rewards - at_centre)
+        if state.total_actions is not None:
+            summed = Sum(state.total_actions, state.total_actions_lost).plus(actions)
+            state = state._replace(total_actions=summed.total, total_actions_lost=summed.lost)
+        history = None if state.history is None else state.history.at[t - 1].set(actions)
+        return state._replace(earned=earned, earned_lost=lost, history=history)
 
     def value(self, state: _RegretTally, game: Game, actions: Profile, t: Count) -> Reals:
         def mean_over_rounds(quantity: Callable[[Game, Profile], Reals]) -> Reals:

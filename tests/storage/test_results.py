@@ -100,6 +100,13 @@ def test_version_2_agent_opens_in_the_middle_of_a_search():
     assert agent.ask() == pytest.approx(3, abs=0.05)
 
 
+def test_regrets_sums_gain_their_rounding_accounts_in_float32_only():
+    names = ["carry/tallies/regret/earned", "carry/tallies/regret/total_actions"]
+    assert from_version_1(dict.fromkeys(names, np.ones(2))).keys() == set(names)
+    migrated = from_version_1(dict.fromkeys(names, np.ones(2, np.float32)))
+    assert [migrated[f"{name}_lost"].tolist() for name in names] == [[0, 0]] * 2
+
+
 def test_only_adaptives_states_are_migrated():
     fields = ["x", "baseline", "spread", "widest_spread", "path", "wander", "stiffness"]
     adaptive = {f"carry/teams/0/state/{name}": np.ones((2, 3)) for name in fields}
