@@ -25,12 +25,12 @@ from jaxbandit.learners._adaptive_state import (
 from jaxbandit.learners._base import Player, Round
 from jaxbandit.sets import ActionSet
 
-_JUMP, _RETURNED, _CALM_ROUNDS, _LOOSE = 5.0, 2.0, 8, 30.0
+_JUMP, _RETURNED, _CALM_ROUNDS, _LONG_CALM, _LOOSE = 5.0, 2.0, 7.5, 48, 30.0
 _FIRST_PATIENCE, _PATIENCE_GROWTH, _SEARCH_DEPTH = 20, 0.1, 14.0
 _FIRST_WIDTH_REVIEW = 8
 _GROWN, _STALLED, _DEEP = 200.0, 0.7, 200.0
-# In a game, the reward of a firm that barely breaks even shrinks fast too.
-_SHRUNK_ALONE, _SHRUNK_IN_A_GAME = 1e-2, 7e-4
+# In a game, the reward of a firm that barely breaks even shrinks fast too, and goes on doing so.
+_SHRUNK_ALONE, _SHRUNK_IN_A_GAME, _LATE_REVIEW = 1e-2, 7e-4, 128
 _ZOOM, _NARROWING, _SLACK = 25.0, 0.7, 5e-3
 _BESIDE_BOUNDARY, _INWARDS = 1e-3, 0.02  # Shares of the way from the boundary to the centre.
 
@@ -61,9 +61,16 @@ def review(
     """Review number `count` = 0, 1, …, after the update for `reward`."""
     action_set, memory, t = player.action_set, state.memory, now.t
     # About 1 / (the distance to a face, in widths).
-    depth = abs(action_set.barrier_gradient(state.x)) * action_set.width
-    limit = jnp.where(player.total_dim == action_set.freedom, _SHRUNK_ALONE, _SHRUNK_IN_A_GAME)
-    verdict = _judge(state, reward, depth, _too_wide(state, depth, limit, count, t), count, t)
+    depth, before = (
+        abs(action_set.barrier_gradient(x)) * action_set.width
+        for x in (state.x, jnp.where(memory.spread > 0, memory.x, state.x))
+    )
+    # Near a face, the spread rises and falls with the distance to it, so the tests are stricter.
+    steady = (at_least(depth, before).max() < _DEEP) | (memory.old_spread < 0)
+    limit = _SHRUNK_IN_A_GAME / at_least(count.astype(t.dtype) / _LATE_REVIEW, 1) ** 2
+    limit = jnp.where(player.total_dim == action_set.freedom, _SHRUNK_ALONE, limit)
+    too_wide = _too_wide(state, depth, limit, count, t)
+    verdict = _judge(state, reward, depth, steady, too_wide, count, t)
 
     def is_(*verdicts: Verdict) -> Flag:
         return functools.reduce(jnp.logical_or, [verdict == each.value for each in verdicts])
@@ -104,13 +111,17 @@ def review(
 
 
 def _judge(
-    state: AdaptiveState, reward: Scalar, depth: Vector, too_wide: Flag, count: Count, t: Scalar
+    state: AdaptiveState,
+    reward: Scalar,
+    depth: Vector,
+    steady: Flag,
+    too_wide: Flag,
+    count: Count,
+    t: Scalar,
 ) -> Scalar:
     memory, spread = state.memory, state.spread
     searching = memory.verdict == Verdict.SEARCH.value
     ordinary = memory.verdict == Verdict.ORDINARY.value
-    # Near a face, the spread rises and falls with the distance to it, so the tests are stricter.
-    steady = (depth.max() < _DEEP) | (memory.old_spread < 0)
     # A jump with rewards back where they were is a wild one. If they are not back, either their
     # level has moved or this very reward is wild, and the next review will tell.
     jump = jnp.where(steady & (count > 1), _JUMP, _GROWN)  # The first spread rests on few rewards.
@@ -119,7 +130,8 @@ def _judge(
     wild = jumped & returned & (ordinary | (memory.verdict == Verdict.UNSURE.value))
     # Rounded rewards are flat at the top too. One gets there by climbing, and with narrow probes.
     loose = (state.stiffness <= _LOOSE * at_least(depth**2 * (1 / jnp.sqrt(t)), 1)).all()
-    calm_rounds = jnp.where(steady, _CALM_ROUNDS, 6 * _CALM_ROUNDS)
+    # A short calm comes by chance once in 10⁶ reviews, so only the first few may trust it.
+    calm_rounds = jnp.where(steady, at_most(_CALM_ROUNDS + t / 16, _LONG_CALM), _LONG_CALM)
     calm = (loose | (reward < memory.best)) & (state.calm >= calm_rounds)
     flat = reward == memory.baseline
     # Patience grows, so that rare rewards and a flat top cost ever fewer rounds of search.

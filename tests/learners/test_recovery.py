@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import jaxbandit as jb
+from jaxbandit._pytree import replace
 from jaxbandit.learners import Adaptive
 from jaxbandit.sets import Ball, Box, Budget, Simplex
 
@@ -94,3 +95,19 @@ def test_plateaus_and_boundary_starts_on_other_sets():
     for start in (None, corners):
         result = jb.simulate(game, Adaptive(), 5000, 2, start=start, equilibrium=False)
         np.testing.assert_allclose(result.actions, np.broadcast_to(peaks, (2, 4, 3)), atol=0.03)
+
+
+@pytest.mark.parametrize(
+    "costs, capacity, rounds, most",
+    [([0], 5, 20_000, 0), ([0, 2], 3, 10_000, 10)],
+    ids=["a monopoly", "a firm that just breaks even"],
+)
+@pytest.mark.usefixtures("fully_optimised")
+def test_reviews_leave_ordinary_play_alone(costs, capacity, rounds, most):
+    class Unreviewed(Adaptive):
+        def update(self, player, *given):
+            return super().update(replace(player, at_ease=True), *given)
+
+    game = jb.games.Cournot(4, 1, costs, capacity)
+    runs = [jb.simulate(game, each, rounds, 400).error for each in (Adaptive(), Unreviewed())]
+    assert (abs(runs[0] - runs[1]).max(axis=1) > 1e-6).sum() <= most
