@@ -80,7 +80,7 @@ class Adaptive(Learner):
         if player.at_ease:
             return state
         period, first = self.busy_rounds(player)
-        count, since = jnp.divmod(t.astype(jnp.int32), period)
+        count, since = jnp.divmod(now.count, period)
         due = since == first
         if player.update_probability is not None:  # The first review needs a few rewards.
             due &= count > 1

@@ -58,6 +58,11 @@ class Round(Module):
     _salt: Words  # (freedom,) uint32
 
     @property
+    def count(self) -> Count:
+        """t as an int32, which in float32 stays exact beyond 16 million rounds."""
+        return self._stream.round.astype(np.int32)
+
+    @property
     def direction(self) -> Direction:
         """A uniform draw from the unit sphere, of shape (action_set.freedom,)."""
         return self._stream.direction(self._salt, self.t.dtype)

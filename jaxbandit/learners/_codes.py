@@ -12,7 +12,6 @@ import jax.numpy as jnp
 from jaxbandit._types import (
     Count,
     Direction,
-    Scalar,
 )
 from jaxbandit._xla.arithmetic import once
 from jaxbandit.learners._base import Player, Round
@@ -31,8 +30,8 @@ class Clock(NamedTuple):
     slot: Count
 
     @classmethod
-    def at(cls, player: Player, t: Scalar) -> Self:
-        return cls(*jnp.divmod(t.astype(jnp.int32) - 1, block_rounds(player)))
+    def at(cls, player: Player, now: Round) -> Self:
+        return cls(*jnp.divmod(now.count - 1, block_rounds(player)))
 
 
 def code(player: Player, now: Round) -> Direction:
@@ -41,7 +40,7 @@ def code(player: Player, now: Round) -> Direction:
     Place j has cos(π (j + 1)(slot + ½) / (n + 1)). These sum to 0 over a block and are orthogonal.
     Unlike Hadamard's, they exist for every n, so no round is wasted.
     """
-    (block, slot), length = Clock.at(player, now.t), coded_rounds(player)
+    (block, slot), length = Clock.at(player, now), coded_rounds(player)
     freedom = player.action_set.freedom
     places = (player.seat + 1 + jnp.arange(freedom)).astype(jnp.uint32)
     row = jnp.where(slot < length, slot, 0).astype(jnp.uint32)

@@ -108,7 +108,7 @@ class Orthogonal(Learner):
         weight = state.adaptive.stiffness * jnp.where(noisy, jnp.sqrt(now.t), 1)
         curvature = action_set.curvature(x, weight * (1 / units(action_set) ** 2))
         offset, dual = curvature.sample(jnp.where(noisy, now.direction, code(player, now)))
-        return action_set.confine(x + RADIUS * offset), (dual, Clock.at(player, now.t).slot)
+        return action_set.confine(x + RADIUS * offset), (dual, Clock.at(player, now).slot)
 
     def busy_rounds(self, player: Player) -> tuple[int, int] | None:
         return None if player.delay else (block_rounds(player), 0)
@@ -134,8 +134,8 @@ class Orthogonal(Learner):
         if player.at_ease and not player.delay:
             return state
         # Under a delay, a block's last reward comes in one of its idle rounds.
-        due = Clock.at(player, now.t).slot >= coded_rounds(player)
-        return occasionally(due, _end_block, state, player, now.t)
+        due = Clock.at(player, now).slot >= coded_rounds(player)
+        return occasionally(due, _end_block, state, player, now)
 
 
 def _counted(player: Player, tally: Tally, dual: Vector, slot: Count, reward: Scalar) -> Tally:
@@ -153,15 +153,17 @@ def _counted(player: Player, tally: Tally, dual: Vector, slot: Count, reward: Sc
     )
 
 
-def _end_block(state: OrthogonalState, player: Player, t: Scalar) -> OrthogonalState:
-    action_set, tally, block = player.action_set, state.tally, Clock.at(player, t).block
+def _end_block(state: OrthogonalState, player: Player, now: Round) -> OrthogonalState:
+    action_set, tally, t = player.action_set, state.tally, now.t
+    block = Clock.at(player, now).block
     whole: Flag | bool = tally.heard > coded_rounds(player) if player.delay else True
     gradient = tally.correlation * (1 / (RADIUS * energy(player)))
     probe, reading = _probing.read(player, state.probe, state.stepper, tally.level, tally.mismatch)
     stepped = _block_step.step(action_set, state.x, state.stepper, gradient, reading.blur, block)
     x, stepper = select(reading.usable & whole, stepped, (state.x, state.stepper))
 
-    flat = (tally.correlation == 0).all()
+    # At an equilibrium the correlation may be exactly 0 too, but there the rewards still vary.
+    flat = (tally.correlation == 0).all() & ((block > 0) | (state.adaptive.widest_spread == 0))
     probe, stop, afresh = _probing.resize(player, probe, reading, x, stepper, flat, block)
     aimed = _aimed(player, state.adaptive, x, probe.radius)
     aimed = select(stop, _handed_over(aimed, afresh, t), aimed)

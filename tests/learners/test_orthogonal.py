@@ -8,7 +8,7 @@ from experiments.learners import hard_dozen
 from jaxbandit._random import Stream, salts, trial_words
 from jaxbandit.feedback import Delay, Uniform
 from jaxbandit.learners import FKM, Adaptive, Orthogonal, Player, Round
-from jaxbandit.learners._codes import code
+from jaxbandit.learners._codes import Clock, code
 from jaxbandit.sets import Box
 from tests import twins
 
@@ -29,6 +29,12 @@ def test_codes_are_orthogonal_and_change_sign_by_block():
     np.testing.assert_allclose(with_ones.T @ with_ones, 6.5 * np.eye(13), atol=1e-13)
     np.testing.assert_array_equal(rows[13], rows[0])
     np.testing.assert_array_equal(rows[14:], -rows[:14])
+
+
+def test_the_clock_is_exact_where_float32_is_not():
+    player, late = Player(Box(np.zeros(3), 1), 3), 2**24 + 1
+    now = Round(jnp.float32(late), Stream(trial_words(0, 0), jnp.uint32(late)), None)
+    assert Clock.at(player, now) == divmod(late - 1, 5)
 
 
 def test_ill_conditioned_and_rotating_games_end_within_a_millionth():
