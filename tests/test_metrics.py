@@ -78,3 +78,10 @@ def test_sums_over_a_million_rounds_keep_their_digits_in_float32():
     found = jb.simulate(game, Still(), rounds, 1, **options).metrics
     np.testing.assert_allclose(found["regret"], 0.05**2 * rounds, atol=2)
     np.testing.assert_allclose(found["mean"], 1.3 + 0.5 / rounds, atol=2e-7)
+
+
+def test_a_metrics_round_is_as_wide_as_the_run():
+    metrics = {"power": lambda game, x, t: t**7, "share": lambda game, x, t: 1 / t}
+    found = jb.simulate(jb.games.Cournot(4, 1, [0]), jb.learners.FKM(), 30, 1, metrics=metrics)
+    assert found.metrics["power"][0, -1] == 30**7
+    assert found.metrics["share"][0, -1] == pytest.approx(1 / 30, rel=1e-15)

@@ -169,7 +169,7 @@ class Trial:
                 whole,
                 self._iterates(seats) if metric.follows_iterates else played,
                 rewards,
-                t,
+                t.astype(int),
             )
             for name, metric in self.metrics.items()
         }
@@ -230,7 +230,7 @@ class Trial:
         """The metrics after round t."""
         game = self.instance.game.in_state(view.world)
         return {
-            name: metric.value(view.tallies[name], game, view.played, t)
+            name: metric.value(view.tallies[name], game, view.played, t.astype(int))
             for name, metric in self.metrics.items()
         }
 
