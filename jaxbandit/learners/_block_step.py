@@ -61,7 +61,7 @@ def step(
     """The next iterate. Slopes smaller than `blur` may be errors, so they adapt nothing."""
     floor = blur**2 + float(jnp.finfo(x.dtype).tiny) ** 0.8
     coupled = not isinstance(action_set, Box)
-    first = (last.gain == 0) | _misjudged(last, gradient, coupled)
+    first = (last.gain == 0) | _misjudged(last, gradient, floor, coupled)
     log_step = jnp.where(first, _first_log_step(action_set, gradient**2 + floor), last.log_step)
     # A projection keeps equilibria in place only with one step for coordinates that a face couples.
     # So a trial with that step finds the slope that is left, and then each coordinate uses its own.
@@ -83,10 +83,10 @@ def step(
     return _averaged(moved, state._replace(move=moved - x, gradient=gradient), block)
 
 
-def _misjudged(last: Stepper, gradient: Vector, coupled: bool) -> Vector:
+def _misjudged(last: Stepper, gradient: Vector, floor: Vector, coupled: bool) -> Vector:
     """Whether the step rests on a gradient near 0, as after a start at the equilibrium."""
-    now, before = (jnp.sum(g**2) if coupled else g**2 for g in (gradient, last.gradient))
-    return (last.gain > _UNSETTLED) & (now > _MISJUDGED**2 * before)
+    now, bar = gradient**2, (_MISJUDGED * last.gradient) ** 2 + floor / 4
+    return (last.gain > _UNSETTLED) & (now.sum() > bar.sum() if coupled else now > bar)
 
 
 def _first_log_step(action_set: ActionSet, squares: Vector) -> Vector:

@@ -25,6 +25,7 @@ from jaxbandit.learners._tracking import check_flag
 from jaxbandit.learners._units import units
 
 _LEAST_BLOCKS = 40
+_NO_SLOPE = 0.01  # As a share of the gradient's likely error.
 
 
 class Tally(NamedTuple):
@@ -42,6 +43,7 @@ class OrthogonalState(NamedTuple):
     stepper: _block_step.Stepper
     probe: _probing.Probe
     # Its x and stiffness give the ellipsoid that is played on. They move only once `noisy` is set.
+    # Its `calm` counts the rewards in a row that were equal.
     adaptive: AdaptiveState
     noisy: Scalar  # (), 0 or 1
 
@@ -127,9 +129,10 @@ class Orthogonal(Learner):
         x, stiffness = select(
             state.noisy > 0, (climbed.x, climbed.stiffness), (held.x, held.stiffness)
         )
+        calm = jnp.where(reward == state.tally.level, held.calm + 1, 0)
         state = state._replace(
             tally=_counted(player, state.tally, dual, slot, reward),
-            adaptive=climbed._replace(x=x, stiffness=stiffness, calm=held.calm),
+            adaptive=climbed._replace(x=x, stiffness=stiffness, calm=calm),
         )
         if player.at_ease and not player.delay:
             return state
@@ -159,11 +162,15 @@ def _end_block(state: OrthogonalState, player: Player, now: Round) -> Orthogonal
     whole: Flag | bool = tally.heard > coded_rounds(player) if player.delay else True
     gradient = tally.correlation * (1 / (RADIUS * energy(player)))
     probe, reading = _probing.read(player, state.probe, state.stepper, tally.level, tally.mismatch)
+    flat = state.adaptive.calm > coded_rounds(player)
+    # A start on a symmetric peak shows no slope, and only a move can measure the step.
+    slight = abs(gradient) + abs(state.stepper.gradient) <= _NO_SLOPE * reading.blur
+    poised = (block == 1) & ~flat & slight.all()
+    aside = reading.blur * action_set.tangent(jnp.ones(action_set.freedom, t.dtype))
+    gradient = jnp.where(poised, aside, gradient)
     stepped = _block_step.step(action_set, state.x, state.stepper, gradient, reading.blur, block)
     x, stepper = select(reading.usable & whole, stepped, (state.x, state.stepper))
 
-    # At an equilibrium the correlation may be exactly 0 too, but there the rewards still vary.
-    flat = (tally.correlation == 0).all() & ((block > 0) | (state.adaptive.widest_spread == 0))
     probe, stop, afresh = _probing.resize(player, probe, reading, x, stepper, flat, block)
     aimed = _aimed(player, state.adaptive, x, probe.radius)
     aimed = select(stop, _handed_over(aimed, afresh, t), aimed)

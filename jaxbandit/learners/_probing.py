@@ -81,7 +81,8 @@ def resize(
 ) -> tuple[Probe, Flag, Flag]:
     """The next block's probe, whether blocks should end for good, and whether to start afresh.
 
-    `flat` says that all of this block's rewards were equal.
+    `flat` says that this block's rewards were all the same as the last block's. Equal rewards in
+    one block are not enough: probes around a symmetric peak get those at any radius.
     """
     eps, width = float(jnp.finfo(x.dtype).eps), units(player.action_set)
     # The step is about 1 / curvature, so the gradient's error then moves x by about the radius.
@@ -103,7 +104,7 @@ def resize(
     # Under light noise, blocks first do what they can. All players then stop in the same one, since
     # each one's moves disturb the rest.
     needed = jnp.where((probe.strikes > 1.5) & (player.action_set.width > 0), wanted, 0).max()
-    heavy, plateau = needed > max(_LIGHT_NOISE, _first_radius(x)), flat & (block == 0)
+    heavy, plateau = needed > max(_LIGHT_NOISE, _first_radius(x)), flat & (block == 1)
     afresh = (heavy & (probe.strikes < _FEW_STRIKES)) | plateau
     stop = heavy | plateau | ((needed > _first_radius(x)) & (block >= _NOISY_BLOCKS))
     return probe._replace(radius=jnp.where(afresh, _WIDEST, radius)), stop, afresh

@@ -53,9 +53,19 @@ def test_equilibria_on_the_faces_of_coupled_sets():
     assert error(Orthogonal(), game, equilibrium=truth) < 1e-6
 
 
+def symmetric_peak(level, x):
+    return level - x[:, 0] ** 2
+
+
 def test_a_start_at_the_equilibrium_is_soon_regained():
     centred = jb.games.Cournot(4, 1, [0, 0, 0], capacity=2)
     assert error(Orthogonal(), centred, 600) < 1e-6
+
+
+@pytest.mark.parametrize("level, start", [(0.0, 0), (5.0, 0), (5.0, 0.5), (100.0, 0)])
+def test_probes_stay_narrow_on_a_symmetric_peak(level, start):
+    peak = jb.games.Custom(jax.tree_util.Partial(symmetric_peak, level), Box(-1, 1), 3)
+    assert error(Orthogonal(), peak, start=start, equilibrium=0) < 1e-6
 
 
 def test_a_steep_corner_does_not_trap_it_in_a_cycle():
