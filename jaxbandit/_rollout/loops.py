@@ -15,6 +15,7 @@ from jax import lax
 
 from jaxbandit._rollout.trial import Carry, Trial
 from jaxbandit._types import Count, Flag, Flags, Integers, Profile, Reals
+from jaxbandit._xla.arithmetic import settled
 from jaxbandit._xla.hoisting import Split, split
 from jaxbandit._xla.sharing import without_repeats
 
@@ -87,6 +88,7 @@ def scan_in_blocks(
         beyond = len(stops) + lax.broadcasted_iota(int, t.shape, 2)
         places = jnp.where(reached.any(-1), reached.argmax(-1), beyond)
         moments = t, jax.vmap(jax.vmap(jax.vmap(kind.prepare)))(t)
+        places, moments = settled((places, moments))  # Or XLA may move that work into the loop.
 
         def one_pass(row: Count | int, index: Count, position: Any) -> Any:
             (carry, kept), views = position, []
