@@ -70,7 +70,7 @@ def _finite(value: Any) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _count(number: int, noun: str) -> str:
+def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
@@ -97,9 +97,9 @@ class Table(NamedTuple):
 
     def heading_text(self, summary: Mapping[str, Any]) -> str:
         title = (
-            f"{summary['game']}: {_count(summary['players'], 'player')} of dimension "
-            f"{summary['dim']}, {_count(summary['trials'], 'trial')} of "
-            f"{_count(summary['rounds'], 'round')}, seed {summary['seed']}"
+            f"{summary['game']}: {counted(summary['players'], 'player')} of dimension "
+            f"{summary['dim']}, {counted(summary['trials'], 'trial')} of "
+            f"{counted(summary['rounds'], 'round')}, seed {summary['seed']}"
         )
         return "\n".join([title, *summary["notes"], "", self._line("learner", self._titles)])
 
@@ -112,7 +112,7 @@ class Table(NamedTuple):
         values = values or [entry[key] for key in ("start_error", "error", "error_std")]
         remarks = [f"{name} {figure(value)}" for name, value in metrics.items()]
         if entry["status"] == "interrupted":
-            remarks.append(f"interrupted after {_count(entry['rounds'], 'round')}")
+            remarks.append(f"interrupted after {counted(entry['rounds'], 'round')}")
         if entry["status"] == "failed":
             remarks.append("failed")
         return "  ".join([self._line(entry["name"], list(map(figure, values))), *remarks])

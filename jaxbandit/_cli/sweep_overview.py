@@ -4,6 +4,7 @@ import collections
 import contextlib
 from collections.abc import Iterator
 
+from jaxbandit._cli.report import counted
 from jaxbandit._machine import readable
 from jaxbandit._sweep import memory
 from jaxbandit._sweep.folder import Folder
@@ -43,13 +44,13 @@ def dry_run(plan: Plan, folder: Folder, settings: Settings) -> Iterator[str]:
         yield "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), last])
     cells = len(plan.tasks) // len(plan.recipe.learners)
     yield ""
-    yield f"{_count(cells, 'cell')}, {_count(len(plan.tasks), 'run')}, {len(done):,} done."
+    yield f"{counted(cells, 'cell')}, {counted(len(plan.tasks), 'run')}, {len(done):,} done."
     if groups:
         workers = min(settings.workers or 0, len(groups))
         yield (
-            f"To play: {_count(len(to_play), 'run')} in {_count(len(groups), 'group')}, with "
-            f"{_count(len(shapes), 'compilation')}, "
-            f"{'on ' + _count(workers, 'worker') if workers else 'in one process'}."
+            f"To play: {counted(len(to_play), 'run')} in {counted(len(groups), 'group')}, with "
+            f"{counted(len(shapes), 'compilation')}, "
+            f"{'on ' + counted(workers, 'worker') if workers else 'in one process'}."
         )
         budget = "half of its host's" if plan.limit is None else readable(plan.limit)
         peak = readable(max(_bytes_of(plan, group) for group in groups))
@@ -89,7 +90,7 @@ def status(folder: Folder) -> Iterator[str]:
     yield f"{folder.path}: {_activity(folder, counts['done'] == len(runs))}."
     states = [f"{counts[x]:,} {x}" for x in ("done", "begun", "waiting", "failed") if counts[x]]
     saved = f"{100 * played // max(total, 1)}% of the rounds are saved"
-    yield f"{_count(len(runs), 'run')}: {', '.join(states)}. {saved}."
+    yield f"{counted(len(runs), 'run')}: {', '.join(states)}. {saved}."
     yield from notes[:_MOST_LISTED]
     if notes[_MOST_LISTED:]:
         yield f"  and {len(notes) - _MOST_LISTED:,} more"
@@ -101,9 +102,5 @@ def _activity(folder: Folder, finished: bool) -> str:
         return "finished" if finished else "not running; the same sweep resumes it"
     text = f"running as process {found[0]['pid']} on {found[0]['host']}"
     if queues := folder.open_queues():
-        text += f", with {_count(sum(queue.live_workers() for queue in queues), 'worker')} at work"
+        text += f", with {counted(sum(queue.live_workers() for queue in queues), 'worker')} at work"
     return text
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -97,7 +97,7 @@ def scan_in_blocks(
                 carry = kind.finish(early, now, carry)
                 views.append(carry.view)
 
-            def keep(by_stop: Reals, *values: Reals) -> Reals:
+            def keep(by_stop: jax.Array, *values: Reals) -> Reals:
                 return by_stop.at[_pick((row, index), places)].set(
                     jnp.stack(values), mode="drop", unique_indices=True, wrap_negative_indices=False
                 )

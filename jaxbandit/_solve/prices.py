@@ -27,7 +27,7 @@ class _Market:
         answers.charges = ((prices * self._game.units) @ shared.matrix).reshape(shared.shape)
         found = balance(answers, [])
         answers.x, self.error = found.actions, found.error
-        return shared.excess(answers.x) * shared.price_step / self._game.units
+        return np.asarray(shared.excess(answers.x) * shared.price_step / self._game.units)
 
 
 def by_prices(game: Priced, field: Field, start: np.ndarray) -> Stationary | None:
@@ -56,7 +56,7 @@ def _newton(game: Priced, field: Field, market: _Market, start: np.ndarray) -> S
             moves[k] = np.linalg.norm(market.answers.x - here) / nudge
         direction = _direction(game, prices, slopes, excess, free)
         left = np.linalg.norm(excess[free])
-        previous, error = error, max(inner, max(moves @ abs(direction), left) / size)
+        previous, error = error, max(inner, float(max(moves @ abs(direction), left)) / size)
         field.effort.residual = error
         if error < 1e-12 or previous / 2 < error < 1e-9:
             setters = np.pad(prices[:, None], [(0, 0), (0, here.shape[1] - 1)])

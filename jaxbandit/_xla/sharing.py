@@ -11,13 +11,14 @@ import jax
 import numpy as np
 
 from jaxbandit._xla import fallback
+from jaxbandit._xla.settings import is_debugging
 
 _MOST_COMPARED = 2**16  # Entries of a constant.
 
 
 def without_repeats(function: Callable[..., Any]) -> Callable[..., Any]:
     def shared(*arguments: Any) -> Any:
-        if fallback.is_tuned():
+        if fallback.is_tuned() and not is_debugging():
             traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
             with fallback.optional():
                 from jax.core import eval_jaxpr

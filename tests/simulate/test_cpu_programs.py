@@ -30,7 +30,8 @@ def test_only_true_repeats_are_merged():
         for _ in range(2):
             jax.debug.callback(lambda: printed.append(1))
         roots = [jnp.sqrt(x + np.array(shift)) for shift in ([1.0, 2], [1.0, 2], [2.0, 1])]
-        return *roots, 1 / (x * 0.0), 1 / (x * -0.0), x[:1], x[1:]
+        halves = [jnp.divmod(x, 2)[part] for part in (0, 1)]
+        return *roots, 1 / (x * 0.0), 1 / (x * -0.0), x[:1], x[1:], *halves
 
     x, merged = jnp.array([3.0, 7.0]), without_repeats(work)
     assert str(jax.make_jaxpr(merged)(x)).count("sqrt") == 2
@@ -38,3 +39,8 @@ def test_only_true_repeats_are_merged():
         np.testing.assert_array_equal(ours, plain)
     jax.effects_barrier()
     assert len(printed) == 4
+
+
+def test_without_jit_a_round_sees_its_values():
+    with jax.disable_jit():
+        assert without_repeats(float)(jnp.ones(())) == 1
