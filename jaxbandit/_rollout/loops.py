@@ -88,7 +88,8 @@ def scan_in_blocks(
         beyond = len(stops) + lax.broadcasted_iota(int, t.shape, 2)
         places = jnp.where(reached.any(-1), reached.argmax(-1), beyond)
         moments = t, jax.vmap(jax.vmap(jax.vmap(kind.prepare)))(t)
-        places, moments = settled((places, moments))  # Or XLA may move that work into the loop.
+        if rounds is None:  # JAX 0.12 cannot differentiate such a barrier.
+            places, moments = settled((places, moments))  # Or XLA moves that work into the loop.
 
         def one_pass(row: Count | int, index: Count, position: Any) -> Any:
             (carry, kept), views = position, []
