@@ -1,11 +1,12 @@
 """Trace a user's function once, to explain the usual slips and to notice when it has changed."""
 
 import contextlib
+import contextvars
 import hashlib
 import inspect
 import re
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -32,6 +33,7 @@ _PANDAS_ADVICE = (
     "`table.cost.to_numpy()`"
 )
 _ASSIGN_ADVICE = "assigns into an array. Use `x = x.at[i].set(value)` instead of `x[i] = value`"
+_known = contextvars.ContextVar[dict[Any, tuple[str, bool]] | None]("known", default=None)
 
 
 def spec(*shape: int) -> jax.ShapeDtypeStruct:
@@ -46,11 +48,28 @@ def required_arguments(function: Any) -> int | None:
         )
 
 
+@contextlib.contextmanager
+def tracing_once() -> Iterator[None]:
+    """No global changes inside this block, so functions that differ in numbers share one trace."""
+    token = _known.set({})
+    try:
+        yield
+    finally:
+        _known.reset(token)
+
+
 def examined(
     name: str, function: Callable[..., Any], *inputs: Any, returns: Any
 ) -> tuple[Callable[..., Any], str]:
     """The function with its `fingerprint`, and with any traced values that it uses as leaves."""
-    program, uses_tracers = _hashed(name, function, inputs, returns)
+    leaves, structure = jax.tree.flatten((function, inputs))
+    known = _known.get() if isinstance(function, jax.tree_util.Partial) else None
+    if known is None:
+        program, uses_tracers = _hashed(name, function, inputs, returns)
+    else:
+        key = structure, returns, *((np.shape(x), getattr(x, "dtype", type(x))) for x in leaves)
+        known[key] = known.get(key) or _hashed(name, function, inputs, returns)
+        program, uses_tracers = known[key]
     return hoisted(function, *inputs) if uses_tracers else function, program
 
 

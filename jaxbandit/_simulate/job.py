@@ -17,6 +17,7 @@ from jaxbandit._rollout.rules import GAPS, Instance, Rules, checked_metrics, che
 from jaxbandit._solve.equilibrium import Equilibrium, EquilibriumError, equilibrium
 from jaxbandit._solve.search import SEVERAL
 from jaxbandit._solve.track import follow
+from jaxbandit._user_functions import tracing_once
 from jaxbandit._xla.settings import lenient
 from jaxbandit.games import Batch, Game
 from jaxbandit.learners import Learner
@@ -56,9 +57,9 @@ class Job:
             raise ValueError(
                 f"trials is {trials}, but the batch has {usual} games. Leave trials out."
             )
-        instances = [
-            Instance.of(each, None if starts[1:] else starts[0], learner) for each in games
-        ]
+        with tracing_once():
+            start = None if starts[1:] else starts[0]
+            instances = [Instance.of(each, start, learner) for each in games]
         if starts[1:]:
             instances = [
                 instance._replace(start=checked_start(instance.game.sets, start, learner))

@@ -153,3 +153,24 @@ assert not xla_bridge.backends_are_initialized()
 assert not jax.live_arrays()
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_batch_is_traced_once_a_run_and_still_follows_its_globals():
+    demand, calls = [4.0], []
+
+    def profit(cost, x):
+        calls.append(1)
+        return x[:, 0] * (demand[0] - cost - x.sum())
+
+    partials = (jax.tree_util.Partial(profit, cost) for cost in np.linspace(0, 1, 20))
+    games = jb.games.Batch([jb.games.Custom(each, jb.sets.Box(0, 3), 2) for each in partials])
+
+    def play():
+        return jb.simulate(games, jb.learners.FKM(0.1, 0.1), 3, equilibrium=False).actions
+
+    first = play()
+    calls.clear()
+    np.testing.assert_array_equal(play(), first)
+    assert len(calls) == 1
+    demand[0] = 5.0
+    assert abs(play() - first).max() > 0.01
