@@ -62,11 +62,11 @@ def examined(
     name: str, function: Callable[..., Any], *inputs: Any, returns: Any
 ) -> tuple[Callable[..., Any], str]:
     """The function with its `fingerprint`, and with any traced values that it uses as leaves."""
-    leaves, structure = jax.tree.flatten((function, inputs))
-    known = _known.get() if isinstance(function, jax.tree_util.Partial) else None
-    if known is None:
+    known = _known.get()
+    if known is None or not isinstance(function, jax.tree_util.Partial):
         program, uses_tracers = _hashed(name, function, inputs, returns)
     else:
+        leaves, structure = jax.tree.flatten((function, inputs))
         key = structure, returns, *((np.shape(x), getattr(x, "dtype", type(x))) for x in leaves)
         known[key] = known.get(key) or _hashed(name, function, inputs, returns)
         program, uses_tracers = known[key]

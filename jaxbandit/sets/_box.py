@@ -125,14 +125,14 @@ class Box(ActionSet):
     def newton_step(
         self, x: Vector, weight: Weight, pull: Vector, shift: Vector | None = None
     ) -> tuple[Vector, Scalar]:
-        # Coordinates are separate problems, so each has its own damping. Clearing denominators
-        # leaves one square root and one division, which are most of a round's cost.
+        # Coordinates are separate problems, so each has its own damping.
         if shift is None:
-            # Sampling at x has taken the same root, which XLA then shares.
+            # Sampling at x has taken the same root, so a round works it out once.
             numerator, product = self.curvature(x, weight)
             scale = product * inverse_root(numerator)
             descent = pull * scale
             return descent * scale / (1 + abs(descent)), jnp.sum(descent**2)
+        # Clearing denominators leaves one square root and one division, most of a round's cost.
         below, above, unit = self._slacks(x)
         moved = shift * unit
         new_below, new_above = below + moved, above - moved
