@@ -27,11 +27,13 @@ def placed(learner, **options):
     return placement.Placement(Job.of(MARKET, learner, Options(**options)), None, "trials")
 
 
-@pytest.mark.parametrize("learner", [Barrier(), Adaptive(), Orthogonal()], ids=repr)
-def test_blocks_and_fixed_newton_counts_play_and_record_the_same(as_on_a_gpu, learner):
+@pytest.mark.parametrize(
+    "learner, players", [(Barrier(), 30), (Adaptive(), 30), (Orthogonal(), 6)], ids=repr
+)
+def test_blocks_and_fixed_newton_counts_play_and_record_the_same(as_on_a_gpu, learner, players):
     def play():
         options = {"keep_actions": True, "metrics": {"mean": jb.metrics.Average()}}
-        return jb.simulate(Kelly.random(6, 2), learner, 700, 2, keep_state=True, **options)
+        return jb.simulate(Kelly.random(players, 2), learner, 700, 2, keep_state=True, **options)
 
     usual = play()
     as_on_a_gpu()
