@@ -140,7 +140,7 @@ class Placement:
         tuning = Tuning()
         if self._cpu_alone:
             cores_busy = self.threads == cores() or coordinates <= _CPU_BATCH
-            tuning = Tuning.for_cpu(job.options.dtype, cores_busy)
+            tuning = Tuning.for_cpu(job.options.dtype, cores_busy, self.calls_python)
         varying, block = self.stacked.varying, None if self._on_cpu else _BLOCK
         busy = _busy_rounds(job.kernel) if block else None
         if busy and busy[0] > _LONGEST_BLOCK:

@@ -1,5 +1,6 @@
 """Jobs in progress, advanced one segment at a time."""
 
+import contextlib
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -70,12 +71,14 @@ class Run:
         self._next_copy = 0.0
 
     def __enter__(self) -> Self:
+        self._open = contextlib.ExitStack()
+        if caller := self.job.kernel.game.python_caller:
+            self._open.enter_context(caller.watched())
         return self
 
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
-        if caller := self.job.kernel.game.python_caller:
-            caller.forget_failures()
+        self._open.close()
 
     @property
     def done(self) -> int:

@@ -28,7 +28,7 @@ class Tuning(NamedTuple):
     alone: bool = False  # Whether a program has its core to itself, and no other.
 
     @classmethod
-    def for_cpu(cls, dtype: np.dtype, cores_busy: bool) -> Self:
+    def for_cpu(cls, dtype: np.dtype, cores_busy: bool, calls_python: bool = False) -> Self:
         skipped = []
         if cores_busy:  # With our threads on every core, splitting loops as well only adds waiting.
             skipped.append("cpu-parallel-task-assigner")
@@ -40,6 +40,8 @@ class Tuning(NamedTuple):
             "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
             "xla_cpu_prefer_vector_width": 512,  # XLA would leave half of AVX-512's lanes idle.
         }
+        if calls_python:  # In this order, a round stays on one thread instead of waking others.
+            options["xla_cpu_scheduler_type"] = "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"
         # Higher levels unroll loops further, which slows down both short rows and compiling.
         if not jax.config.values.get("jax_disable_most_optimizations"):
             options["xla_backend_optimization_level"] = 1

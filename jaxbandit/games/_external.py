@@ -1,8 +1,9 @@
 """Games whose rewards come from Python code that JAX never traces."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -19,13 +20,14 @@ from jaxbandit.sets._product import Product
 
 # pyright: reportIncompatibleMethodOverride=false, reportIncompatibleVariableOverride=false
 
-_raised: dict[tuple[Any, bytes], BaseException] = {}  # By the function and the trial's words.
+# For each function that a run is watching, by the trial's words. Equal callers share a program.
+_raised: dict["Caller", dict[bytes, BaseException]] = {}
 
 
 class Caller:
-    """Calls the user's function for a compiled program, through which nothing can be raised.
+    """Calls the user's function for a compiled program, which would lose an exception's type.
 
-    A trial whose call fails gets NaN, which stops it, and the exception waits here for the runner.
+    So while it is `watched`, a trial whose call fails gets NaN, and the exception waits here.
     """
 
     def __init__(self, function: Callable[[np.ndarray], Any], batched: bool) -> None:
@@ -42,12 +44,16 @@ class Caller:
         """Games with one function share a compilation, and can form a `Batch`."""
         return id(self.function), self.batched
 
-    def raised_in(self, words: np.ndarray) -> BaseException | None:
-        return _raised.get(self._keys(words)[0])
+    @contextlib.contextmanager
+    def watched(self) -> Iterator[None]:
+        _raised[self] = {}
+        try:
+            yield
+        finally:
+            _raised.pop(self, None)
 
-    def forget_failures(self) -> None:
-        for key in [key for key in _raised if key[0] == self._key]:
-            del _raised[key]
+    def raised_in(self, words: np.ndarray) -> BaseException | None:
+        return _raised.get(self, {}).get(_trial_keys(words)[0])
 
     def checked(self, actions: np.ndarray) -> np.ndarray:
         given = self.function(actions)
@@ -63,20 +69,23 @@ class Caller:
         shape = (actions := np.asarray(given).copy()).shape
         actions = actions.reshape(-1, *shape[-2:])
         rewards, trials = np.empty(actions.shape[:2], actions.dtype), range(len(actions))
-        # A failed trial is not played again.
-        if _raised or not math.isfinite(np.add.reduce(actions, None)):
-            rewards[:], keys = np.nan, self._keys(words)
-            trials = [k for k in trials if keys[k] not in _raised and np.isfinite(actions[k]).all()]
+        raised = _raised.get(self)
+        if raised or not math.isfinite(np.add.reduce(actions, None)):  # Failed trials play no more.
+            rewards[:], keys, failed = np.nan, _trial_keys(words), raised or {}
+            trials = [k for k in trials if keys[k] not in failed and np.isfinite(actions[k]).all()]
         for rows in [slice(None)] * (len(trials) == len(actions)) if self.batched else trials:
             try:
                 rewards[rows] = self.checked(actions[rows])
             except BaseException as error:
-                rewards[rows], keys = np.nan, self._keys(words)
-                _raised.update(dict.fromkeys(keys if self.batched else [keys[rows]], error))
+                if raised is None:
+                    raise
+                rewards[rows], keys = np.nan, _trial_keys(words)
+                raised.update(dict.fromkeys(keys if self.batched else [keys[rows]], error))
         return rewards.reshape(shape[:-1])
 
-    def _keys(self, words: Any) -> Any:
-        return [(self._key, row.tobytes()) for row in np.asarray(words).reshape(-1, 4)]
+
+def _trial_keys(words: Any) -> Any:
+    return [row.tobytes() for row in np.asarray(words).reshape(-1, 4)]
 
 
 class External(Game):

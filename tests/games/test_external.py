@@ -120,3 +120,22 @@ def test_jaxs_own_callbacks_keep_the_runs_precision(call):
         for f in (through_numpy, profit)
     )
     np.testing.assert_allclose(ours.actions, traced.actions, rtol=1e-11)
+
+
+def test_a_pure_run_raises_the_exception_and_the_next_one_is_whole():
+    calls = []
+
+    def failing_once(x):
+        calls.append(x)
+        if len(calls) == 7:
+            raise KeyError("no such market")
+        return profit(x)
+
+    def play():
+        game = External(failing_once, SET, 2)
+        return jax.block_until_ready(jb.rollout(game, FKM(0.1, 0.1), jax.random.key(0), rounds=20))
+
+    with pytest.raises(jax.errors.JaxRuntimeError, match="no such market"):
+        play()
+    assert play().status == 0
+    assert len(calls) == 27
