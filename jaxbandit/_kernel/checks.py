@@ -67,8 +67,11 @@ def kernels(parts: Sequence[Mapping[str, Any]], learner: Any, options: Options) 
         metrics = _usual_metrics([part["game"] for part in parts])
     horizon = np.array(rounds, float) if game.online else None
     shared = learners, assignment, channel, checked_metrics(metrics, game, rounds), horizon, ceiling
-    sharing = any(each.shares_seats() for each in learners)
-    seated = seatings([part["game"] for part in parts]) if sharing else [None] * len(parts)
+    seated = [part.get("seating") for part in parts]
+    if not any(each.shares_seats() for each in learners):
+        seated = [None] * len(parts)
+    elif not all(seated):
+        seated = seatings([part["game"] for part in parts])
     made = [
         Kernel(*shared, **{**part, "seating": x}) for part, x in zip(parts, seated, strict=True)
     ]
