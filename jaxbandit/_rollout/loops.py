@@ -19,9 +19,9 @@ from jaxbandit._kernel.state import State
 from jaxbandit._random import Draws
 from jaxbandit._types import Count, Flag, Flags, Integers, Profile, Reals, Words
 from jaxbandit._xla.arithmetic import settled
+from jaxbandit._xla.conditional import without_branches
 from jaxbandit._xla.hoisting import Split, split
 from jaxbandit._xla.layout import in_memory
-from jaxbandit._xla.periodic import between_busy_rounds
 from jaxbandit._xla.sharing import without_repeats
 
 Round = Callable[[Count, State], State]
@@ -112,9 +112,9 @@ def scan_in_blocks(
     `busy` is the learners' `busy_rounds`, whose period must divide the block.
     """
     done, stops, _ = segment
-    several, usual = len(stops) > 1, split(play_round, carry)
+    several, usual = len(stops) > 1, split(without_branches()(play_round), carry)
     period, first_busy = busy or (block, 0)
-    quiet = split(between_busy_rounds()(play_round), carry) if busy else usual
+    quiet = split(without_branches(busy=False)(play_round), carry) if busy else usual
 
     def passes(kind: Split, t: Integers) -> Callable[[Count | int, Any], Any]:
         """Plays one row of `t`, whose shape is (rows, passes of a loop, rounds in a pass)."""

@@ -17,6 +17,7 @@ from jaxbandit._pytree import replace, unkeyed
 from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.result import Result
 from jaxbandit._simulate.run import Run
+from jaxbandit._xla.conditional import without_branches
 from jaxbandit.learners._adaptive_state import warn_of_earlier_rule
 
 _IDENTITY = "identity"  # In a state, the run's facts as the bytes of their JSON.
@@ -135,5 +136,5 @@ def uses_horizon(job: Job) -> bool:
         # Lowering leaves out what is handed on but never used.
         return jax.jit(play).lower(job.kernel).as_text()
 
-    with job.precision():
+    with job.precision(), without_branches():  # A branch would seem to use all that it is handed.
         return job.kernel.horizon is not None and program(2.0) != program(3.0)

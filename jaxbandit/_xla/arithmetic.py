@@ -48,6 +48,12 @@ def inverse_root(x: Reals) -> Reals:
     return jnp.sqrt(1 / x)
 
 
+def moderate_log(x: Reals) -> Reals:
+    """For x within float32's range. Only that logarithm is vectorised, so it is refined."""
+    rough = jnp.log(x.astype(jnp.float32)).astype(x.dtype)
+    return rough + (x * jnp.exp(-rough) - 1)
+
+
 def over(x: Reals | float, divisor: Reals) -> Reals:
     """x / divisor, and 0 where the divisor is 0."""
     return x / jnp.where(divisor == 0, jnp.inf, divisor)

@@ -1,7 +1,9 @@
 """A change of state that a CPU skips when it is not due, and a GPU makes without a branch."""
 
+import contextlib
+import contextvars
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import jax
@@ -13,11 +15,30 @@ from jaxbandit._xla.layout import in_memory
 
 State = TypeVar("State")
 
+_busy = contextvars.ContextVar[bool | None]("busy", default=None)
+
+
+@contextlib.contextmanager
+def without_branches(busy: bool = True) -> Iterator[None]:
+    """Trace rounds as plain arithmetic: any rounds, or only those that are not `busy_rounds`."""
+    token = _busy.set(busy)
+    try:
+        yield
+    finally:
+        _busy.reset(token)
+
 
 def apply_if(due: Flag, change: Callable[..., State], state: State, *given: Any) -> State:
-    """`change(state, *given)` if `due`. At a branch, a GPU would wait for the host."""
+    """`change(state, *given)` if `due`. A CPU skips it if it is due for none in a `vmap`."""
+    if _busy.get() is not None:
+        return _selected(change, due, state, given)
     # `custom_jvp` fails on a mapped NumPy array, which `jit` first converts.
     return jax.jit(_apply_if, static_argnums=0)(change, due, state, given)
+
+
+def apply_if_busy(due: Flag, change: Callable[..., State], state: State, *given: Any) -> State:
+    """`apply_if`, for what is due only in the learner's `busy_rounds`."""
+    return state if _busy.get() is False else apply_if(due, change, state, *given)
 
 
 def _selected(change: Callable[..., Any], due: Flag, state: Any, given: Any) -> Any:

@@ -13,7 +13,7 @@ from jaxbandit._xla.tracing import on_leaves
 _LONG_ROW = 256
 # What XLA can emit inside one kernel. It fails on LAPACK calls, and multiplies matrices slowly.
 _PLAIN_OPERATIONS = frozenset(
-    """abs add and argmin bitcast_convert_type broadcast_in_dim ceil clamp concatenate cond
+    """abs add add_any and argmin bitcast_convert_type broadcast_in_dim ceil clamp concatenate cond
     convert_element_type cos custom_jvp_call custom_vmap_call div dynamic_slice dynamic_update_slice
     eq erf exp expm1 floor gather ge gt integer_pow iota is_finite jit le log log1p logistic lt max
     min mul ne neg not optimization_barrier or pad platform_index pow random_wrap reduce reduce_and

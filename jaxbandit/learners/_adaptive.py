@@ -3,13 +3,13 @@
 import jax.numpy as jnp
 
 from jaxbandit._types import Feedback, Scalar, Vector
-from jaxbandit._xla.arithmetic import at_least, at_most
+from jaxbandit._xla.arithmetic import at_least, at_most, inverse_root
+from jaxbandit._xla.conditional import apply_if_busy
 from jaxbandit.learners._adaptive_state import LEAST_STIFFNESS, MOST_STIFFNESS, AdaptiveState
 from jaxbandit.learners._base import Learner, Player, Round
 from jaxbandit.learners._recovery import off_the_boundary, review
 from jaxbandit.learners._tracking import Tracker, check_flag
 from jaxbandit.learners._units import inverse, units
-from jaxbandit.learners._when_due import when_due
 from jaxbandit.sets import ActionSet
 
 # One set of values for every game, found by measurement; docs/learners.md gives the formulas.
@@ -87,7 +87,7 @@ class Adaptive(Learner):
         state = climb(player.action_set, state, now.t, memo, reward)
         period, first = self.busy_rounds(player)
         count, since = jnp.divmod(now.count, period)
-        return when_due(since == first, review, state, player, now, reward, count)
+        return apply_if_busy(since == first, review, state, player, now, reward, count)
 
 
 def ellipsoid(action_set: ActionSet, state: AdaptiveState, t: Scalar) -> tuple[Vector, Scalar]:
@@ -97,8 +97,8 @@ def ellipsoid(action_set: ActionSet, state: AdaptiveState, t: Scalar) -> tuple[V
     """
     stiffness = state.stiffness * jnp.sqrt(t)
     loosest = jnp.where(action_set.width > 0, stiffness, stiffness.max()).min()
-    squared = 1 / (1 + loosest * _FACE_REACH**-2)
-    return stiffness * (squared * (1 / units(action_set) ** 2)), jnp.sqrt(squared)
+    shrink = inverse_root(1 + loosest * _FACE_REACH**-2)
+    return stiffness * (shrink**2 * (1 / units(action_set) ** 2)), shrink
 
 
 def foreseen(state: AdaptiveState, reward: Scalar) -> tuple[AdaptiveState, Scalar]:
@@ -136,7 +136,8 @@ def _weigh_reward(
     rate = at_least(at_most(_SPREAD_RATE / age, _FIRST_SPREAD_RATE), 1 / (age + 1))
     # The limit grows as √t, and each reward that meets it raises the unit: only a lone one is cut.
     limit = _MOST_GROWTH * jnp.sqrt(1 / rate)
-    signal = at_most(at_least(departure / jnp.where(unit > 0, unit, 1), -limit), limit)
+    signal = jnp.where(known, departure * inverse(state.spread), jnp.sign(departure))
+    signal = at_most(at_least(signal, -limit), limit)
     spread = unit * jnp.sqrt(1 + rate * (signal**2 - 1))
     # The widest spread sets the stiffness's ceiling, which a new unit must not lower.
     allowing = jnp.where(known, 1, at_least(state.stiffness.max() * (1 / MOST_STIFFNESS), 1))

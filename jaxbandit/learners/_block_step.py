@@ -6,12 +6,14 @@ smoothly mean rotation, which momentum would feed. A slope that leaps means that
 steeper region, and cuts both at once.
 """
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxbandit._types import Count, Vector
-from jaxbandit._xla.arithmetic import at_least, at_most, computed_once
+from jaxbandit._types import Count, Flags, Vector
+from jaxbandit._xla.arithmetic import at_least, at_most, computed_once, moderate_log
+from jaxbandit._xla.conditional import apply_if
 from jaxbandit.learners._units import units
 from jaxbandit.sets import ActionSet, Box
 
@@ -85,7 +87,7 @@ def step(
     floor = blur**2 + float(jnp.finfo(x.dtype).tiny) ** 0.8
     coupled = not isinstance(action_set, Box)
     first = (last.gain == 0) | _misjudged(last, gradient, floor, coupled)
-    log_step = jnp.where(first, _first_log_step(action_set, gradient**2 + floor), last.log_step)
+    log_step = apply_if(first.any(), _begun, last.log_step, first, action_set, gradient**2 + floor)
     # A projection keeps equilibria in place only with one step for coordinates that a face couples.
     # So a trial with that step finds the slope that is left, and then each coordinate uses its own.
     common = log_step.mean() if coupled else log_step
@@ -118,12 +120,12 @@ def _misjudged(last: Stepper, gradient: Vector, floor: Vector, coupled: bool) ->
     return (last.gain > _UNSETTLED) & (now.sum() > bar.sum() if coupled else now > bar)
 
 
-def _first_log_step(action_set: ActionSet, squares: Vector) -> Vector:
+def _begun(log_step: Vector, first: Flags, action_set: ActionSet, squares: Vector) -> Vector:
     """The first move crosses a fixed share of the set."""
-    width = action_set.width
-    if isinstance(action_set, Box):
-        return jnp.log(_FIRST_MOVE * jnp.where(width > 0, width, 1)) - jnp.log(squares) / 2
-    return jnp.full_like(squares, jnp.log(_FIRST_MOVE * width.max()) - jnp.log(squares.sum()) / 2)
+    width = units(action_set)
+    if not isinstance(action_set, Box):
+        width, squares = action_set.width.max(), squares.sum()
+    return jnp.where(first, jnp.log(_FIRST_MOVE * width) - jnp.log(squares) / 2, log_step)
 
 
 def _observed(
@@ -138,7 +140,8 @@ def _observed(
     unrest = change**2 / (change**2 + _LARGE_CHANGE * power + floor)
     recent = last.slope**2 + last.change**2 + _OLDER_SHARE * last.power
     usual = _USUAL_POWER * (recent.sum() if coupled else recent) + floor
-    shock = jnp.where(first, 0, at_most(jnp.log(at_least(slope**2 / usual, 1)) / 2, _MOST_SHOCK))
+    leap = at_most(at_least(slope**2 / usual, 1), math.exp(2 * _MOST_SHOCK))
+    shock = jnp.where(first, 0, moderate_log(leap) / 2)
     signs = Signs(*agreement(slope, last.slope), *agreement(change, last.change), unrest, shock)
     return last._replace(slope=slope, change=change, power=power), signs
 

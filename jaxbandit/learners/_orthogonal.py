@@ -1,7 +1,7 @@
 """A learner whose exploration cancels out of the other players' estimates."""
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
@@ -9,6 +9,7 @@ from jaxbandit._arrays import is_traced
 from jaxbandit._pytree import select
 from jaxbandit._types import Count, Feedback, Flag, Scalar, Vector
 from jaxbandit._xla.arithmetic import at_least, at_most
+from jaxbandit._xla.conditional import apply_if, apply_if_busy
 from jaxbandit.learners import _block_step, _pairs, _probing
 from jaxbandit.learners._adaptive import RADIUS, Adaptive, climb, ellipsoid, foreseen
 from jaxbandit.learners._adaptive_state import LEAST_STIFFNESS, MOST_STIFFNESS, AdaptiveState
@@ -17,7 +18,6 @@ from jaxbandit.learners._codes import Clock, block_rounds, code, coded_rounds, e
 from jaxbandit.learners._recovery import review
 from jaxbandit.learners._tracking import check_flag
 from jaxbandit.learners._units import units
-from jaxbandit.learners._when_due import when_due
 
 _LEAST_BLOCKS = 40  # With fewer moves than this, `Adaptive` ends nearer.
 _NO_SLOPE = 0.01  # As a share of the gradient's likely error.
@@ -134,9 +134,11 @@ class Orthogonal(Learner):
         action_set, x, noisy = player.action_set, state.adaptive.x, state.noisy > 0
         slot = Clock.at(player, now).slot
         if state.pairs is not None:
-            action, dual = Adaptive().act(player, state.adaptive, now)
             paired = action_set.confine(x + _pairs.wobble(player, state.pairs, slot))
-            return jnp.where(noisy, action, paired), (dual, slot)
+            action, dual = apply_if(
+                noisy, _as_adaptive, (paired, 0 * x), player, state.adaptive, now
+            )
+            return action, (dual, slot)
         in_blocks = state.adaptive.stiffness * (1 / units(action_set) ** 2), jnp.ones_like(now.t)
         weight, shrink = select(noisy, ellipsoid(action_set, state.adaptive, now.t), in_blocks)
         curvature = action_set.curvature(x, weight)
@@ -155,17 +157,29 @@ class Orthogonal(Learner):
         memo: tuple[Vector, Count],
         reward: Feedback,
     ) -> OrthogonalState:
-        held, (dual, slot) = state.adaptive, memo
-        climbed, surprise = foreseen(held, reward)
-        climbed = climb(player.action_set, climbed, now.t, dual, surprise)
-        equal = jnp.where(reward == state.tally.level, held.calm + 1, 0)
-        waiting = climbed._replace(x=held.x, stiffness=held.stiffness, calm=equal)
-        state = _counted(player, state, now, dual, slot, reward)
-        state = state._replace(adaptive=select(state.noisy > 0, climbed, waiting))
+        (dual, slot), noisy, clock = memo, state.noisy > 0, Clock.at(player, now)
+        equal = jnp.where(reward == state.tally.level, state.adaptive.calm + 1, 0)
+        adaptive, surprise = foreseen(state.adaptive, reward)
+        # Unless noise has been ruled out, so that the rewards' spread is known when blocks end.
+        wary = noisy | (state.probe.strikes > 0) | (clock.block == 0)
+        adaptive = apply_if(wary, _averaged, adaptive, player, now.t, dual, surprise, noisy)
+        adaptive = adaptive._replace(calm=jnp.where(noisy, adaptive.calm, equal))
+        state = _counted(player, state, now, dual, slot, reward)._replace(adaptive=adaptive)
         # Under a delay, a block's last reward comes in one of its idle rounds.
-        due = Clock.at(player, now).slot >= coded_rounds(player)
-        prompt = not player.delay
-        return when_due(due, _end_block, state, player, now, surprise, only_in_busy_rounds=prompt)
+        due = clock.slot >= coded_rounds(player)
+        apply = apply_if if player.delay else apply_if_busy
+        return apply(due, _end_block, state, player, now, surprise)
+
+
+def _as_adaptive(_: Any, player: Player, state: AdaptiveState, now: Round) -> tuple[Vector, Vector]:
+    return Adaptive().act(player, state, now)
+
+
+def _averaged(
+    held: AdaptiveState, player: Player, t: Scalar, dual: Vector, reward: Scalar, moves: Flag
+) -> AdaptiveState:
+    climbed = climb(player.action_set, held, t, dual, reward)
+    return select(moves, climbed, climbed._replace(x=held.x, stiffness=held.stiffness))
 
 
 def _too_short(player: Player) -> bool:
@@ -223,8 +237,9 @@ def _end_block(
     aimed = _aimed(player, state.adaptive, x, probe.radius)
     aimed = select(stop, _handed_over(aimed, afresh, t), aimed)
     in_blocks = whole & (state.noisy == 0)
-    reviewed = review(state.adaptive, player, now, reward, block)
-    adaptive = select(whole & (state.noisy > 0), reviewed, state.adaptive)
+    adaptive = apply_if(
+        whole & (state.noisy > 0), review, state.adaptive, player, now, reward, block
+    )
     return OrthogonalState(
         x,
         select(whole, Tally(0 * t, tally.level, 0 * x, 0 * t), tally),

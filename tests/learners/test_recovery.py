@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxbandit as jb
-from jaxbandit._xla.periodic import between_busy_rounds
+from jaxbandit._xla.conditional import without_branches
 from jaxbandit.learners import Adaptive
 from jaxbandit.sets import Ball, Box, Budget, Simplex
 
@@ -101,7 +101,7 @@ def test_plateaus_and_boundary_starts_on_other_sets():
 def test_reviews_leave_ordinary_play_alone():
     class Unreviewed(Adaptive):
         def update(self, player, *given):
-            with between_busy_rounds():
+            with without_branches(busy=False):
                 return super().update(player, *given)
 
     game = jb.games.Cournot(4, 1, [0, 2], 3)  # The second firm just breaks even.
