@@ -1,7 +1,7 @@
 """Error against the number of players, with every learner's defaults, from the analytic centre."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ _RIVALS = (
     "Orthogonal Adaptive Barrier HazanLevy FKM ResidualFKM OptimisticResidual GaussianSampling "
     "ExtremumSeeking TwoPoint"
 )
-_INSTANCES = {10: 3, 100: 3, 1000: 3, 10_000: 1, 100_000: 1}
+_INSTANCES, _SIZES = 3, [10, 100, 1000, 10_000]
 _LINEAR, _CURVED, _GRAPH = "Cournot, linear demand", "Cournot, curved demand", "graph of degree 6"
 
 
@@ -44,12 +44,7 @@ def curved(firms: int, seed: int) -> jb.games.Game:
     return jb.games.Aggregative(_profit, jb.sets.Box(0, 1), parameters=market)
 
 
-def _rounds(players: float) -> int:
-    """The largest graph stops early, to keep the command to minutes."""
-    return _ROUNDS // 10 if players == max(_INSTANCES) else _ROUNDS
-
-
-def _errors(games: jb.games.Batch, name: str) -> np.ndarray:
+def _errors(games: Sequence[jb.games.Game], name: str) -> np.ndarray:
     """The last of each instance, which has its own random draws."""
     learner = learners.Orthogonal(reuse_codes=name == _SHARING)
     if name not in (_TOTAL, _SHARING):
@@ -57,35 +52,30 @@ def _errors(games: jb.games.Batch, name: str) -> np.ndarray:
     reveal = jb.feedback.Total() if name == _TOTAL else None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(too short|too few)")  # The table shows as much.
-        rounds = _rounds(games.shape[0])
-        result = jb.simulate(games, learner, rounds, reveal=reveal, record=[rounds], metrics={})
-    return result.error[:, -1]
+        options: Any = {"trials": 1, "reveal": reveal, "record": [_ROUNDS], "metrics": {}}
+        runs = (jb.simulate(x, learner, _ROUNDS, seed=k, **options) for k, x in enumerate(games))
+        return np.array([result.error.item() for result in runs])
 
 
 def _row(game: str, learner: str, players: float, errors: np.ndarray) -> dict[str, Any]:
     setting = {"game": game, "learner": learner, "players": players, "instances": len(errors)}
-    return setting | {
-        "rounds": _rounds(players),
-        "mean error": errors.mean(),
-        "worst": errors.max(),
-    }
+    return setting | {"mean error": errors.mean(), "worst": errors.max()}
 
 
 def rows() -> Iterator[dict[str, Any]]:
-    def sized(game: str, make: Callable[[int, int], Any], name: str, sizes: list[int]) -> Any:
+    def sized(game: str, make: Callable[[int, int], Any], names: list[str], sizes: Any) -> Any:
         for players in sizes:
-            games = jb.games.Batch(make(players, 100 + k) for k in range(_INSTANCES[players]))
-            yield _row(game, name, players, _errors(games, name))
+            games = [make(players, 100 + k) for k in range(_INSTANCES)]
+            for name in names:
+                yield _row(game, name, players, _errors(games, name))
 
-    yield from sized(_LINEAR, linear, _TOTAL, [10, 100, 1000, 10_000])
-    yield from sized(_CURVED, curved, _TOTAL, [1000, 10_000])
+    yield from sized(_LINEAR, linear, [_TOTAL, *_RIVALS.split()], _SIZES)
+    yield from sized(_CURVED, curved, [_TOTAL], _SIZES)
     for kind in ("cournot", "kelly"):
-        errors = [_errors(row.batch(3), _TOTAL) for row in ROWS if row.game == kind]
+        errors = [_errors(row.batch(_INSTANCES), _TOTAL) for row in ROWS if row.game == kind]
         yield _row(f"the paper's 16 {kind.title()} rows", _TOTAL, np.nan, np.concatenate(errors))
-    yield from sized(_GRAPH, network, _SHARING, [1000, 100_000])
-    yield from sized(_GRAPH, network, "Adaptive", [1000])
-    for name in _RIVALS.split():
-        yield from sized(_LINEAR, linear, name, [10, 100, 1000])
+    yield from sized(_GRAPH, network, [_SHARING, *_RIVALS.split()], _SIZES)
+    yield from sized(_GRAPH, network, [_SHARING, "Adaptive"], [100_000])
 
 
 def against_players(figure_path: Path) -> pd.DataFrame:

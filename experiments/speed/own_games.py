@@ -59,7 +59,8 @@ def network(players: int, seed: int = 0) -> Aggregative:
     ends = orders.ravel(), np.roll(orders, 1, axis=1).ravel()
     graph = scipy.sparse.coo_array((np.ones(3 * players), ends), shape=(players, players))
     values = rng.uniform(0.5, 3, players)
-    return Aggregative(_effort, jb.sets.Box(0, 2), parameters=values, graph=graph + graph.T)
+    constants = {"beta": 0.1, "reward_bound": 4.5}  # By Gershgorin's discs, and above 3 log 4.2.
+    return Aggregative(_effort, jb.sets.Box(0, 2), None, values, graph + graph.T, **constants)
 
 
 def on_a_graph(repeats: int) -> Iterator[Line]:
