@@ -10,11 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 
-from jaxbandit._types import (
-    OneOrEach,
-    Reals,
-    Scalar,
-)
+from jaxbandit._types import OneOrEach, Reals, Scalar
 
 _LARGE = 2**16
 

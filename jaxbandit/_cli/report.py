@@ -9,7 +9,6 @@ from jaxbandit._simulate.job import Job
 from jaxbandit._simulate.result import Result
 from jaxbandit._storage.archive import versions
 from jaxbandit._sweep.table import measures
-from jaxbandit.games import Logistic
 
 _FORMAT_VERSION = 1
 _COLUMN = 13  # The widest title, and two spaces.
@@ -59,11 +58,10 @@ def finished(name: str, result: Result, setback: str | None) -> dict[str, Any]:
 
 
 def equilibrium(job: Job, results: Mapping[str, Result]) -> dict[str, Any]:
-    """For logistic regression, the least value of its objective."""
     solved = [result for result in results.values() if result.error_missing is None]
-    if not solved or not isinstance(job.game, Logistic):
+    if not solved or job.is_batch:
         return {}
-    return {"objective": -float(job.game.rewards(np.array(solved[0].equilibrium[0]))[0])}
+    return job.kernel.game.facts_at(np.array(solved[0].equilibrium[0]))
 
 
 def _finite(value: Any) -> float | None:

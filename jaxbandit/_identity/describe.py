@@ -21,7 +21,7 @@ from jaxbandit._identity.probes import FIRST_POINTS
 from jaxbandit._identity.traced import FUNCTION_ROUNDING, Probe
 from jaxbandit._pytree import Module, arguments, replace, users_code
 from jaxbandit._xla.host import on_host
-from jaxbandit.games import Game, Logistic
+from jaxbandit.games import Game
 from jaxbandit.learners._schedules import FunctionSchedule
 from jaxbandit.metrics._base import FunctionMetric, Metric
 
@@ -116,7 +116,7 @@ def _may_be_called(game: Game) -> bool:
 def _game_facts(game: Game, traced: list[Probe]) -> _Named:
     yield from _facts("game", game)
     yield "game.shape", list(game.shape)
-    if isinstance(game, Logistic):
+    if game.identified_by == "data":
         yield "game.data", checksum(probes.margins(game))
     elif _identified_by(game) == "fields":
         if bound := list(filter(is_numeric, jax.tree.leaves(getattr(game, "function", None)))):

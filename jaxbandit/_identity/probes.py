@@ -17,7 +17,7 @@ from jaxbandit._random import Draws, trial_words
 from jaxbandit._types import Count, PerPlayer, Play, Profile, Reals, Vector
 from jaxbandit._xla.compilation import Program
 from jaxbandit._xla.tracing import call
-from jaxbandit.games import Game, Logistic
+from jaxbandit.games import Game
 
 # The first points lie well inside the sets, and are all that format versions 1 and 2 had. The rest
 # reach from the centre to the faces and corners, and into late rounds.
@@ -127,7 +127,7 @@ def play(kernel: Kernel) -> Reals:
     return jax.lax.scan(one, start, length=_PLAYED_ROUNDS)[1]
 
 
-def margins(game: Logistic) -> Reals:
+def margins(game: Any) -> Reals:
     """Sorted, because the order in which rows are held is not part of the game."""
     point = weights(game.features)
     return np.sort(np.concatenate([_margins(block, point) for block in game.blocks]))

@@ -128,7 +128,7 @@ class Team(NamedTuple):
         now = Round(
             draws.t.astype(float),
             draws.stream,
-            draws.salts[rows, : self.group.draws],
+            draws.salts[rows, : player.action_set.direction_size],
             revealed[rows] if private else revealed,
         )
         now_axes = replace(now, t=None, _stream=None, _salt=0, revealed=0 if private else None)

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jaxbandit._arrays import is_traced, whole_number
@@ -12,11 +11,11 @@ from jaxbandit._solve.chords import Chord
 from jaxbandit._solve.diagnosis import Diagnosis
 from jaxbandit._solve.samples import inside
 from jaxbandit._solve.spectrum import Dense, MatrixFree
-from jaxbandit._xla.settings import lenient
-from jaxbandit.games import Aggregative, Game, Routing, Shared
+from jaxbandit._xla.settings import for_solving
+from jaxbandit.games import Game
 
 # Dimensions up to which Jacobians are formed. Where gradients are cheap, Lanczos wins sooner.
-_MOST_DENSE, _MOST_DENSE_IF_AGGREGATIVE = 2000, 200
+_MOST_DENSE, _MOST_DENSE_IF_CHEAP = 2000, 200
 _DENSE_SAMPLES, _MATRIX_FREE_SAMPLES = 200, 12  # A matrix-free sample takes some 50 products.
 
 
@@ -58,8 +57,7 @@ def diagnose(game: Game, samples: int | None = None) -> Diagnosis:
     if is_traced(game := retraced(game)):
         raise TypeError("diagnose works on the host. Call it outside jax.grad, jit and vmap.")
     size = game.sets.freedom
-    cheap = isinstance(game.game if isinstance(game, Shared) else game, Aggregative | Routing)
-    dense = size <= (_MOST_DENSE_IF_AGGREGATIVE if cheap else _MOST_DENSE)
+    dense = size <= (_MOST_DENSE_IF_CHEAP if game.cheap_gradients else _MOST_DENSE)
     if not dense and not game.aggregative:
         raise ValueError(
             f"diagnose forms dense Jacobians, so it takes up to {_MOST_DENSE} dimensions, but this "
@@ -70,7 +68,7 @@ def diagnose(game: Game, samples: int | None = None) -> Diagnosis:
     usual = _DENSE_SAMPLES if dense else _MATRIX_FREE_SAMPLES
     samples = usual if samples is None else whole_number("samples", samples)
     game = cast(game, np.float64)
-    with jax.enable_x64(True), lenient(debuggable=False):
+    with for_solving():
         return _diagnosis(game, Dense(game) if dense else MatrixFree(game), samples)
 
 

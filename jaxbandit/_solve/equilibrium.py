@@ -22,8 +22,8 @@ from jaxbandit._solve.progress import SolveProgress, warn_if_slow
 from jaxbandit._solve.search import EquilibriumError, Method, search
 from jaxbandit._types import Profile
 from jaxbandit._xla.cache import BoundedCache
-from jaxbandit._xla.settings import lenient
-from jaxbandit.games import Batch, Finite, Game, Shared
+from jaxbandit._xla.settings import for_solving
+from jaxbandit.games import Batch, Game
 
 
 @dataclasses.dataclass(frozen=True)
@@ -112,12 +112,12 @@ def _of_one(game: Game, progress: SolveProgress) -> Equilibrium:
     game = retraced(game)
     if game.rewards_missing:
         raise EquilibriumError(f"{game.rewards_missing} So no equilibrium can be found.")
-    if isinstance(game, Finite):
+    if game.move_counts:
         return _of_finite(game)
     return _differentiable(game, progress) if is_traced(game) else _solved(game, progress)
 
 
-def _of_finite(game: Finite) -> Equilibrium:
+def _of_finite(game: Any) -> Equilibrium:
     if is_traced(game):
         raise TypeError("A finite game's equilibrium cannot be traced. Use finite differences.")
     try:
@@ -158,9 +158,9 @@ def _solved(game: Game, progress: SolveProgress) -> Equilibrium:
     return Equilibrium(aligned_copy(actions), found.residual, found.method, prices)
 
 
-def certified(game: Game, progress: SolveProgress) -> tuple[Priced | None, Stationary]:
+def certified(game: Any, progress: SolveProgress) -> tuple[Priced | None, Stationary]:
     """The equilibrium. With shared constraints it is that of a `Priced` game, given too."""
-    if not isinstance(game, Shared):
+    if not game.shares_constraints:
         return None, _search(game, game, by_total, progress)
     for raises in range(_MOST_RAISES + 1):
         priced = Priced.of(game, raises)
@@ -186,7 +186,7 @@ def _search(game: Game, own: Game, for_crowds: Method | None, bar: SolveProgress
             return EquilibriumError(f"The rewards cannot be differentiated: {reason}")
         return search(field, for_crowds if own.shape[0] > SMALL and own.splits_by_player else None)
 
-    with jax.enable_x64(True), lenient(debuggable=False):
+    with for_solving():
         found = _searched.get(contents(game), game, afresh)
     if isinstance(found, EquilibriumError):
         raise copy.copy(found)  # The cache must not keep a traceback.

@@ -2,14 +2,13 @@
 
 from typing import Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._pytree import replace
 from jaxbandit._types import PerPlayer, Profile, Scalar, Vector
 from jaxbandit._xla.compilation import Program
-from jaxbandit._xla.settings import lenient
+from jaxbandit._xla.settings import for_solving
 from jaxbandit.games import Game, Shared
 from jaxbandit.sets import Box
 from jaxbandit.sets._group import Group
@@ -38,7 +37,7 @@ class Priced(Game):
         lengths = np.where(lengths > 0, lengths, 1)
         units = shared.price_step * lengths
         # A search starts half way up, which is then near the prices that hold the centre still.
-        with jax.enable_x64(True), lenient(debuggable=False):
+        with for_solving():
             slope = np.nan_to_num(np.ravel(_slope_at_centre(shared)), posinf=0, neginf=0)
         guess = np.linalg.lstsq((shared.matrix * (width > 0)).T / lengths, slope)[0] / lengths
         ceilings = 2 * guess.clip(0) / units + _FIRST_CEILING * (np.linalg.norm(width) or 1)

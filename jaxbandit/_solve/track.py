@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -14,7 +13,7 @@ from jaxbandit._solve.priced import Priced
 from jaxbandit._solve.progress import SolveProgress
 from jaxbandit._types import Count, Integers, Profile, Reals
 from jaxbandit._xla.cache import BoundedCache
-from jaxbandit._xla.settings import lenient
+from jaxbandit._xla.settings import for_solving
 from jaxbandit.games import Game
 
 _FULL_SEARCHES = 6  # At rounds spread over the run. The others go on from the round before.
@@ -43,7 +42,7 @@ def follow(game: Game, rounds: np.ndarray, progress: bool | None) -> np.ndarray:
         shares = np.linspace(0, 1, _FULL_SEARCHES)
         full = set(np.searchsorted(rounds, shares * rounds[-1]).tolist())
         points, last = [], None
-        with SolveProgress(progress) as bar, jax.enable_x64(True), lenient(debuggable=False):
+        with SolveProgress(progress) as bar, for_solving():
             for index, t in enumerate(rounds):
                 last = None if last is None or index in full else _onwards(*last, game.at(t), bar)
                 try:

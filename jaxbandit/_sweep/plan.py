@@ -18,8 +18,8 @@ from jaxbandit._sweep.calls import make
 from jaxbandit._sweep.jobs import SharedGames, shortened
 from jaxbandit._sweep.spec import Cell, SweepSpec
 from jaxbandit._xla.host import on_host
-from jaxbandit.learners import Adaptive, Orthogonal
 
+_LAST_CORRECTION = 3  # The version of the format since which no rule has changed.
 _KEPT_GAMES = 0.1  # Of the budget: enough for those that are slow to build, which are seldom large.
 
 
@@ -132,9 +132,9 @@ class Plan:
         """Whether the task's learner played by another rule in that version of the format."""
 
         def is_corrected(part: Any) -> bool:
-            return isinstance(part, Adaptive | Orthogonal)
+            return getattr(part, "_rule_since", 1) > version
 
-        learner = self.spec.learner(task.learner, task.cell) if version < 3 else None
+        learner = self.spec.learner(task.learner, task.cell) if version < _LAST_CORRECTION else None
         return any(map(is_corrected, jax.tree.leaves(learner, is_corrected)))
 
     def _build(self, task: Task, sample: bool = False) -> tuple[Job, SharedGames]:

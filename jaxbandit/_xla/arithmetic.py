@@ -5,9 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbandit._types import (
-    Reals,
-)
+from jaxbandit._types import Reals
 
 
 def computed_once(x: Reals) -> Reals:
@@ -41,6 +39,12 @@ def running_sum(x: Reals) -> Reals:
         return lax.scan(lambda total, term: (total + term,) * 2, x.dtype.type(0), x)[1]
 
     return lax.platform_dependent(x, cpu=in_a_loop, default=jnp.cumsum)
+
+
+def inverse(x: Reals) -> Reals:
+    """1 / x for a positive x, and 0 for 0."""
+    positive = x > jnp.finfo(x.dtype).tiny
+    return jnp.where(positive, 1 / jnp.where(positive, x, 1), 0)
 
 
 def inverse_root(x: Reals) -> Reals:

@@ -37,3 +37,10 @@ def lenient(debuggable: bool = True) -> Iterator[None]:
 def is_debugging() -> bool:
     """Whether a setting is on that works only through `jit`, and only on this thread."""
     return jax.debug_nans.value or getattr(jax.config, "jax_disable_jit", False)
+
+
+@contextlib.contextmanager
+def for_solving() -> Iterator[None]:
+    """In float64, whatever the user's settings."""
+    with jax.enable_x64(True), lenient(debuggable=False):
+        yield

@@ -54,6 +54,7 @@ class Aggregative(UserGame):
     _arguments: int = static(default=3, repr=False)
 
     aggregative = True
+    cheap_gradients = True
 
     def __init__(
         self,

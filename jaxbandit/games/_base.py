@@ -12,16 +12,7 @@ import numpy as np
 from jaxbandit._arrays import is_traced
 from jaxbandit._pytree import Module
 from jaxbandit._random import Draws
-from jaxbandit._types import (
-    Count,
-    OneOrEach,
-    PerPlayer,
-    Play,
-    Profile,
-    Reals,
-    Scalar,
-    Vector,
-)
+from jaxbandit._types import Count, OneOrEach, PerPlayer, Play, Profile, Reals, Scalar, Vector
 from jaxbandit._xla.settings import lenient
 from jaxbandit.sets._product import Product
 
@@ -55,8 +46,8 @@ class Game(Module, abc.ABC):
     where v_i is the gradient of player i's reward in its own action.
 
     Every game has `shape`, `sets`, `rewards`, `gradients`, `at`, `beta`, `weights` and
-    `reward_bound`. Its other members are for the runner, the solvers and the metrics, and may
-    change. So make your own with `Custom`, `Aggregative` or `Finite`, and not as a subclass.
+    `reward_bound`. Its other members tell the runner, the solvers and the metrics what it can do.
+    `Custom`, `Aggregative` and `Finite` make your own with far less work than a subclass.
 
     Example:
         >>> from jaxbandit.games import Cournot
@@ -78,9 +69,14 @@ class Game(Module, abc.ABC):
     common_interest: ClassVar[bool] = False
     # Whether each player's gradient takes an evaluation of all rewards, which a solver warns of.
     costly_gradients: ClassVar[bool] = False
+    # Whether all gradients together cost about as much as the rewards, however many players.
+    cheap_gradients: ClassVar[bool] = False
+    # Whether it wraps a `game` in constraints, matrix @ x ≤ bounds, that bind the players jointly.
+    shares_constraints: ClassVar[bool] = False
     # What tells it from another game when a run is resumed: its public fields, its rewards at fixed
-    # profiles, or the code of its `function`, which is then never called outside a run's rounds.
-    identified_by: ClassVar[Literal["fields", "rewards", "code"]] = "fields"
+    # profiles, the rows in its `blocks`, or the code of its `function`, which is then never called
+    # outside a run's rounds.
+    identified_by: ClassVar[Literal["fields", "rewards", "data", "code"]] = "fields"
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -172,6 +168,10 @@ class Game(Module, abc.ABC):
     def interaction_edges(self) -> tuple[np.ndarray, np.ndarray] | None:
         """Every i and j for which player i's reward reads j's action; None if any may read any."""
         return None
+
+    def facts_at(self, equilibrium: Profile) -> dict[str, float]:
+        """What a report says of the equilibrium."""
+        return {}
 
     def own_metrics(self) -> dict[str, Callable[[Any, Profile], Reals]]:
         """Functions of (game, actions) that a run records by default."""

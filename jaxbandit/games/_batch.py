@@ -34,7 +34,8 @@ class Batch(Sequence[Game]):
             if layout(game) != first:
                 raise ValueError(
                     f"Game {index} of the batch differs from game 0 in kind, shape or function; "
-                    "only numbers may differ. To give one function different numbers, pass "
+                    "only numbers may differ, and a graph's degrees are part of its shape. To give "
+                    "one function different numbers, pass "
                     "jax.tree_util.Partial(function, numbers)."
                 )
 

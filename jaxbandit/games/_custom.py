@@ -7,13 +7,7 @@ from typing import Any, Self
 
 from jaxbandit._arrays import one_or_each, positive_number, real_array
 from jaxbandit._pytree import leaf, replace, static
-from jaxbandit._types import (
-    JaxProfile,
-    OneOrEach,
-    PerPlayer,
-    Profile,
-    Scalar,
-)
+from jaxbandit._types import JaxProfile, OneOrEach, PerPlayer, Profile, Scalar
 from jaxbandit._user_functions import Untraceable, examined, spec
 from jaxbandit._xla.tracing import call
 from jaxbandit.games._base import CommonInterest, Game, evaluate

@@ -12,14 +12,7 @@ from jaxbandit._arrays import (
     whole_number,
 )
 from jaxbandit._pytree import leaf, unchecked
-from jaxbandit._types import (
-    Given,
-    OneOrEach,
-    PerPlayer,
-    Profile,
-    Reals,
-    Scalar,
-)
+from jaxbandit._types import Given, OneOrEach, PerPlayer, Profile, Reals, Scalar
 from jaxbandit.games._base import Game, Solution
 from jaxbandit.games._batch import draw
 from jaxbandit.games._root import decreasing_root

@@ -9,11 +9,7 @@ import numpy as np
 
 from jaxbandit._arrays import is_traced, namespace, positive_number, real_array
 from jaxbandit._pytree import static
-from jaxbandit._types import (
-    Profile,
-    Reals,
-    Scalar,
-)
+from jaxbandit._types import Profile, Reals, Scalar
 from jaxbandit.games._base import CommonInterest
 from jaxbandit.games._sparse import Rows, in_blocks
 from jaxbandit.sets import Box
@@ -60,6 +56,8 @@ class Logistic(CommonInterest):
     radius: Scalar
     _blocks: tuple[Rows, ...] = dataclasses.field(repr=False)
     _row_sizes: Reals = dataclasses.field(repr=False)  # (rows,), each ‖sample‖₁
+
+    identified_by = "data"
 
     def __init__(self, samples: Any, labels: Any, mu: Any = 0.001, radius: Any = None) -> None:
         if is_traced(labels):
@@ -108,6 +106,9 @@ class Logistic(CommonInterest):
     def reward_bound(self) -> Scalar:
         worst_loss = namespace(self).logaddexp(0, self.radius * self._row_sizes).mean()
         return worst_loss + self.mu * self.features * self.radius**2
+
+    def facts_at(self, equilibrium: Profile) -> dict[str, float]:
+        return {"objective": -float(self.rewards(equilibrium)[0])}
 
     def _shared_reward(self, actions: Profile) -> Scalar:
         x = actions[:, 0]

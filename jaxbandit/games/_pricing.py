@@ -6,15 +6,7 @@ import numpy as np
 
 from jaxbandit._arrays import namespace, one_or_each, real_array, whole_number
 from jaxbandit._pytree import leaf
-from jaxbandit._types import (
-    Given,
-    Matrix,
-    OneOrEach,
-    PerPlayer,
-    Profile,
-    Reals,
-    Scalar,
-)
+from jaxbandit._types import Given, Matrix, OneOrEach, PerPlayer, Profile, Reals, Scalar
 from jaxbandit.games._base import Game, Solution
 from jaxbandit.games._batch import draw
 from jaxbandit.sets import Box

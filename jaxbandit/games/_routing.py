@@ -74,6 +74,8 @@ class Routing(Game):
     aggregative = True
     identified_by = "rewards"
 
+    cheap_gradients = True
+
     def __init__(
         self,
         network: Network,

@@ -10,7 +10,7 @@ import numpy as np
 from jaxbandit._arrays import is_traced, namespace, one_or_each, real_array, whole_number
 from jaxbandit._pytree import cast, leaf, replace, retraced
 from jaxbandit._types import Count, Matrix, OneOrEach, PerPlayer, Profile, Reals, Scalar, Vector
-from jaxbandit._xla.settings import lenient
+from jaxbandit._xla.settings import for_solving
 from jaxbandit.games._aggregative import Aggregative
 from jaxbandit.games._base import Game
 from jaxbandit.games._batch import draw
@@ -59,6 +59,8 @@ class Shared(Game):
     price_step: Vector = leaf(default=None, repr=False)
     prices: Vector = leaf(default=None, repr=False)  # 0, except in the game that a metric gets.
 
+    shares_constraints = True
+
     def __init__(
         self,
         game: Game,
@@ -68,7 +70,7 @@ class Shared(Game):
         period: int | None = None,
         price_step: Any = None,
     ) -> None:
-        if not isinstance(game, Game) or isinstance(game, Shared):
+        if not isinstance(game, Game) or game.shares_constraints:
             raise TypeError(
                 f"Shared wraps one game that is not yet shared, but got {game!r:.60}. Stack all "
                 "constraints in one matrix, and put the wrapped games in a Batch."
@@ -125,6 +127,10 @@ class Shared(Game):
             return cls(free, np.tile(np.eye(markets), firms), capacities)
 
         return draw(make, trials, seed)
+
+    @property
+    def cheap_gradients(self) -> bool:
+        return self.game.cheap_gradients
 
     @property
     def online(self) -> bool:
@@ -221,7 +227,7 @@ def _supply_profit(own: Vector, total: Vector, market: tuple[Vector, Vector]) ->
 def _on_host(program: Callable[..., Any], *arguments: Any) -> Any:
     if is_traced(arguments):
         return program(*arguments)
-    with jax.ensure_compile_time_eval(), jax.enable_x64(True), lenient(debuggable=False):
+    with jax.ensure_compile_time_eval(), for_solving():
         return jax.device_get(program(*cast(arguments, np.float64)))
 
 

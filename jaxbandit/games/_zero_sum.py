@@ -6,14 +6,7 @@ import numpy as np
 
 from jaxbandit._arrays import is_traced, namespace, positive_number, real_array, whole_number
 from jaxbandit._pytree import leaf
-from jaxbandit._types import (
-    Given,
-    Matrix,
-    PerPlayer,
-    Profile,
-    Scalar,
-    Vector,
-)
+from jaxbandit._types import Given, Matrix, PerPlayer, Profile, Scalar, Vector
 from jaxbandit.games._base import Game, Solution
 from jaxbandit.games._batch import draw
 from jaxbandit.sets import Budget

@@ -3,14 +3,14 @@
 import jax.numpy as jnp
 
 from jaxbandit._types import Feedback, Scalar, Vector
-from jaxbandit._xla.arithmetic import at_least, at_most, inverse_root
+from jaxbandit._xla.arithmetic import at_least, at_most, inverse, inverse_root
 from jaxbandit._xla.conditional import apply_if_busy
 from jaxbandit.learners._adaptive_state import LEAST_STIFFNESS, MOST_STIFFNESS, AdaptiveState
 from jaxbandit.learners._base import Learner, Player, Round
 from jaxbandit.learners._recovery import off_the_boundary, review
 from jaxbandit.learners._tracking import Tracker, check_flag
-from jaxbandit.learners._units import inverse, units
 from jaxbandit.sets import ActionSet
+from jaxbandit.sets._base import units
 
 # One set of values for every game, found by measurement; docs/learners.md gives the formulas.
 RADIUS = 0.9  # Of the Dikin ellipsoid, so that no probe touches a face.
@@ -60,6 +60,7 @@ class Adaptive(Learner):
 
     starts_on_boundary = True
     _plays_padded = True
+    _rule_since = 3
 
     def __post_init__(self) -> None:
         check_flag(self.tracking)

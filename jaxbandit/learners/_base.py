@@ -195,6 +195,8 @@ class Learner(Module, abc.ABC):
     _plays_padded: ClassVar[bool] = False
     # Whether a bad action or reward always spoils `prox_decrement` for good. It is not inherited.
     _faults_persist: ClassVar[bool] = False
+    # The first version of the stored formats in which it played by today's rule.
+    _rule_since: ClassVar[int] = 1
 
     @abc.abstractmethod
     def init(self, player: Player, start: JaxVector) -> Any:

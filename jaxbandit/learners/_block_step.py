@@ -14,8 +14,8 @@ import jax.numpy as jnp
 from jaxbandit._types import Count, Flags, Vector
 from jaxbandit._xla.arithmetic import at_least, at_most, computed_once, moderate_log
 from jaxbandit._xla.conditional import apply_if
-from jaxbandit.learners._units import units
-from jaxbandit.sets import ActionSet, Box
+from jaxbandit.sets import ActionSet
+from jaxbandit.sets._base import units
 
 # One set of values for every game, found by measurement; docs/orthogonal.md gives the formulas.
 _FIRST_MOVE, _LONG_MOVE = 0.06, 0.17  # In widths: a safe first step, and one that needs no speed.
@@ -85,7 +85,7 @@ def step(
 ) -> tuple[Vector, Stepper]:
     """The next iterate. Slopes smaller than `blur` may be errors, so they adapt nothing."""
     floor = blur**2 + float(jnp.finfo(x.dtype).tiny) ** 0.8
-    coupled = not isinstance(action_set, Box)
+    coupled = not action_set.is_separable
     first = (last.gain == 0) | _misjudged(last, gradient, floor, coupled)
     log_step = apply_if(first.any(), _begun, last.log_step, first, action_set, gradient**2 + floor)
     # A projection keeps equilibria in place only with one step for coordinates that a face couples.
@@ -123,7 +123,7 @@ def _misjudged(last: Stepper, gradient: Vector, floor: Vector, coupled: bool) ->
 def _begun(log_step: Vector, first: Flags, action_set: ActionSet, squares: Vector) -> Vector:
     """The first move crosses a fixed share of the set."""
     width = units(action_set)
-    if not isinstance(action_set, Box):
+    if not action_set.is_separable:
         width, squares = action_set.width.max(), squares.sum()
     return jnp.where(first, jnp.log(_FIRST_MOVE * width) - jnp.log(squares) / 2, log_step)
 

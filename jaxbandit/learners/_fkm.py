@@ -1,9 +1,6 @@
 """Multi-agent FKM."""
 
-from jaxbandit._types import (
-    Feedback,
-    Vector,
-)
+from jaxbandit._types import Feedback, Vector
 from jaxbandit.learners._base import Player, Round
 from jaxbandit.learners._spherical import SphericalLearner
 

@@ -3,10 +3,7 @@
 from typing import Any, NamedTuple
 
 from jaxbandit._pytree import static
-from jaxbandit._types import (
-    Feedback,
-    Vector,
-)
+from jaxbandit._types import Feedback, Vector
 from jaxbandit.learners._base import Learner, Player, Round
 
 

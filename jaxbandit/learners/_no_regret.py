@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jaxbandit._arrays import is_traced, positive_number, real_array
 from jaxbandit._pytree import leaf
 from jaxbandit._types import Count, Feedback, Given, Integers, JaxVector, Scalar, Vector
+from jaxbandit._xla.arithmetic import inverse
 from jaxbandit.learners._base import Learner, Player, Round
 from jaxbandit.learners._schedules import as_schedule
-from jaxbandit.learners._units import inverse
 
 _NEWTON_STEPS = 10  # Enough for float64 with up to 10⁴ moves.
 _TIE = 1e-6  # As a share of the range: above rounding, so that units do not decide a tie.

@@ -17,7 +17,7 @@ from jaxbandit.learners._base import Learner, Player, Round
 from jaxbandit.learners._codes import Clock, block_rounds, code, coded_rounds, energy, reads_total
 from jaxbandit.learners._recovery import review
 from jaxbandit.learners._tracking import check_flag
-from jaxbandit.learners._units import units
+from jaxbandit.sets._base import units
 
 _LEAST_BLOCKS = 40  # With fewer moves than this, `Adaptive` ends nearer.
 _NO_SLOPE = 0.01  # As a share of the gradient's likely error.
@@ -85,6 +85,7 @@ class Orthogonal(Learner):
     reuse_codes: bool = False
 
     starts_on_boundary = True
+    _rule_since = Adaptive._rule_since
 
     def __post_init__(self) -> None:
         check_flag(self.tracking)

@@ -17,8 +17,8 @@ from jaxbandit.learners._adaptive_state import AdaptiveState
 from jaxbandit.learners._base import Player, Round
 from jaxbandit.learners._codes import coded_rounds
 from jaxbandit.learners._probing import SAME_REWARD
-from jaxbandit.learners._units import units
 from jaxbandit.sets import ActionSet
+from jaxbandit.sets._base import units
 
 _MOST_LEVERAGE = 8  # Pairs more alike than this would magnify errors, so the sign is drawn again.
 

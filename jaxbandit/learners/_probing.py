@@ -9,8 +9,7 @@ from jaxbandit._xla.arithmetic import at_least, at_most, computed_once
 from jaxbandit.learners._base import Player
 from jaxbandit.learners._block_step import Stepper
 from jaxbandit.learners._codes import coded_rounds, reads_total
-from jaxbandit.learners._units import units
-from jaxbandit.sets import Box
+from jaxbandit.sets._base import units
 
 _SHRINKING, _WIDENING = 0.7, 2.0  # By block: slowly enough for the step's own tuning to keep up.
 _WIDEST = 0.03  # In widths. Beyond that, second-order terms spoil the codes.
@@ -110,7 +109,7 @@ def resize(
     wanted = jnp.sqrt(variance / width**2 + eps**1.6)
     # A reward may round more coarsely than its size shows, and then x does not come to rest.
     wanted = at_least(wanted, at_most(_SHARE_OF_MOVE * abs(stepper.move) / width, eps**0.5))
-    if not isinstance(player.action_set, Box):
+    if not player.action_set.is_separable:
         # Faces couple the coordinates, so a wide one's second-order terms would swamp the rest.
         wanted = jnp.full_like(wanted, wanted.max())
     wanted = jnp.where(flat, _WIDEST, wanted)

@@ -9,10 +9,7 @@ import numpy as np
 
 from jaxbandit._arrays import positive_number, real_array
 from jaxbandit._pytree import Module, leaf, replace, static
-from jaxbandit._types import (
-    Given,
-    Scalar,
-)
+from jaxbandit._types import Given, Scalar
 from jaxbandit._user_functions import fingerprint, spec
 from jaxbandit._xla.arithmetic import at_least
 from jaxbandit._xla.tracing import call

@@ -4,10 +4,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from jaxbandit._types import (
-    Scalar,
-    Vector,
-)
+from jaxbandit._types import Scalar, Vector
 from jaxbandit._xla.arithmetic import over
 from jaxbandit.learners._base import Learner, Player, Round, known
 from jaxbandit.learners._schedules import as_schedule

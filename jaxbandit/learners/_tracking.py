@@ -5,8 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 
 from jaxbandit._types import Reals, Scalar, Vector
-from jaxbandit._xla.arithmetic import at_least, at_most
-from jaxbandit.learners._units import inverse
+from jaxbandit._xla.arithmetic import at_least, at_most, inverse
 
 _LAGS = 24  # Covers the hours of a day, or two years of months.
 _LEVEL_RATE, _FORECAST_RATE = 0.05, 0.05  # Both remember about one span of the lags.

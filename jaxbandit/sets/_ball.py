@@ -8,16 +8,7 @@ from jax import lax
 
 from jaxbandit._arrays import namespace, real_array
 from jaxbandit._pytree import replace
-from jaxbandit._types import (
-    Count,
-    Flags,
-    Given,
-    OneOrEach,
-    Points,
-    Scalar,
-    Vector,
-    Weight,
-)
+from jaxbandit._types import Count, Flags, Given, OneOrEach, Points, Scalar, Vector, Weight
 from jaxbandit._xla.arithmetic import at_least, inverse_root
 from jaxbandit._xla.layout import in_memory
 from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite, slack_floor
@@ -48,6 +39,7 @@ class Ball(ActionSet):
 
     _ranks = {"centre": 1, "radius": 0}
     has_few_faces = True
+    has_one_width = True
 
     def __post_init__(self) -> None:
         refuse_infinite("radius", self.radius)

@@ -12,16 +12,7 @@ from jax import lax
 
 from jaxbandit._arrays import is_traced, namespace
 from jaxbandit._pytree import Module, replace
-from jaxbandit._types import (
-    Count,
-    Direction,
-    Flags,
-    Points,
-    Reals,
-    Scalar,
-    Vector,
-    Weight,
-)
+from jaxbandit._types import Count, Direction, Flags, Points, Reals, Scalar, Vector, Weight
 from jaxbandit._xla.arithmetic import over, settled
 from jaxbandit._xla.layout import in_memory
 from jaxbandit.sets._curvature import Curvature
@@ -83,6 +74,10 @@ class ActionSet(Module, abc.ABC):
     _most_written_out: ClassVar[int] = 6
     # Whether the barrier has at most two terms for each coordinate.
     has_few_faces: ClassVar[bool] = False
+    # Whether each coordinate has bounds of its own, so that no face couples two.
+    is_separable: ClassVar[bool] = False
+    # Whether all coordinates have the same, positive width.
+    has_one_width: ClassVar[bool] = False
 
     if TYPE_CHECKING:  # Some sets have these as fields, which a real property would block.
 
@@ -147,6 +142,15 @@ class ActionSet(Module, abc.ABC):
     def tidied(self, x: Points) -> Points:
         """A user's point, with its rounding errors taken out of any equality that the set has."""
         return x
+
+    @property
+    def direction_size(self) -> int:
+        """The length of a random direction."""
+        return self.freedom
+
+    def along(self, vector: Vector) -> Vector:
+        """The part of a vector that lies along the set."""
+        return jnp.where(self.width > 0, vector, 0)
 
     def tangent(self, direction: Direction) -> Vector:
         """Turn a unit vector of `freedom` entries into a unit vector along the set."""
@@ -223,3 +227,10 @@ class ActionSet(Module, abc.ABC):
         """For each parameter that differs by player, the number of players."""
         parameters = {name: getattr(self, name) for name in self._ranks}
         return {name: len(p) for name, p in parameters.items() if p.ndim > self._ranks[name]}
+
+
+def units(action_set: ActionSet) -> Weight:
+    """The set's width, or 1 along a coordinate that cannot move."""
+    if action_set.has_one_width:  # One number spares a division for each coordinate.
+        return action_set.width[0]
+    return jnp.where(action_set.width > 0, action_set.width, 1)

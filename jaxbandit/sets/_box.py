@@ -5,17 +5,7 @@ import numpy as np
 from jax import lax
 
 from jaxbandit._arrays import is_traced, namespace, real_array
-from jaxbandit._types import (
-    Count,
-    Direction,
-    Flags,
-    Given,
-    Points,
-    Reals,
-    Scalar,
-    Vector,
-    Weight,
-)
+from jaxbandit._types import Count, Direction, Flags, Given, Points, Reals, Scalar, Vector, Weight
 from jaxbandit._xla.arithmetic import at_least, at_most, inverse_root
 from jaxbandit._xla.layout import in_memory
 from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite
@@ -42,6 +32,7 @@ class Box(ActionSet):
 
     _ranks = {"lower": 1, "upper": 1}
     has_few_faces = True
+    is_separable = True
 
     def __post_init__(self) -> None:
         hint = "a number, (dim,) or (players, dim)"

@@ -6,15 +6,7 @@ import jax.numpy as jnp
 
 from jaxbandit._arrays import namespace, real_array, whole_number
 from jaxbandit._pytree import static
-from jaxbandit._types import (
-    Flags,
-    Given,
-    OneOrEach,
-    Points,
-    Scalar,
-    Vector,
-    Weight,
-)
+from jaxbandit._types import Flags, Given, OneOrEach, Points, Scalar, Vector, Weight
 from jaxbandit._xla.arithmetic import at_least, computed_once
 from jaxbandit.sets._base import ActionSet, aligned, epsilon, refuse_infinite, slack_floor
 from jaxbandit.sets._curvature import DiagonalPlusRankOne
@@ -42,6 +34,7 @@ class Budget(ActionSet):
 
     _ranks = {"budget": 0}
     has_few_faces = True
+    has_one_width = True
 
     def __post_init__(self) -> None:
         refuse_infinite("budget", self.budget)

@@ -4,11 +4,7 @@ from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
 
-from jaxbandit._types import (
-    Direction,
-    Scalar,
-    Vector,
-)
+from jaxbandit._types import Direction, Scalar, Vector
 from jaxbandit._xla.arithmetic import computed_once, inverse_root, over
 from jaxbandit._xla.layout import in_memory
 

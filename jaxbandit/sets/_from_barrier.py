@@ -10,17 +10,7 @@ from jax import lax
 
 from jaxbandit._arrays import is_traced, real_array
 from jaxbandit._pytree import static
-from jaxbandit._types import (
-    Count,
-    Flag,
-    Flags,
-    Given,
-    JaxVector,
-    Points,
-    Scalar,
-    Vector,
-    Weight,
-)
+from jaxbandit._types import Count, Flag, Flags, Given, JaxVector, Points, Scalar, Vector, Weight
 from jaxbandit._user_functions import examined, fingerprint, spec
 from jaxbandit._xla.tracing import call
 from jaxbandit.sets._base import epsilon

@@ -36,12 +36,6 @@ class Group(Module):
             slice(members.start, members.stop) if isinstance(members, range) else np.array(members)
         )
 
-    @property
-    def draws(self) -> int:
-        """The length of a member's random direction."""
-        padded = isinstance(self.action_set, PaddedSimplex)
-        return self.action_set.dim - 1 if padded else self.action_set.freedom
-
     def take(self, profile: Profile) -> Profile:
         """These players' part of a (players, dim) array, without padding."""
         return profile[self.rows, : self.action_set.dim]

@@ -10,6 +10,7 @@ from jaxbandit._xla.arithmetic import computed_once, inverse_root, over
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import DiagonalOnPlane
 from jaxbandit.sets._scaled_steps import with_total
+from jaxbandit.sets._simplex import without_mean
 from jaxbandit.sets._threshold import threshold
 
 
@@ -72,6 +73,13 @@ class PaddedSimplex(ActionSet):
     def curvature(self, x: Vector, weight: Weight, shift: Vector | None = None) -> "_OnFace":
         x = x if shift is None else x + shift
         return _OnFace(x**2 / (1 + weight * x**2), self.size)
+
+    @property
+    def direction_size(self) -> int:
+        return self.dim - 1
+
+    def along(self, vector: Vector) -> Vector:
+        return without_mean(vector, self._used)
 
     def tangent(self, direction: Direction) -> Vector:
         return _orthogonal_to(self.width, direction, self.size)

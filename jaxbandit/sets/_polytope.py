@@ -5,15 +5,7 @@ import numpy as np
 
 from jaxbandit._arrays import is_traced, real_array
 from jaxbandit._pytree import stack
-from jaxbandit._types import (
-    Flags,
-    Given,
-    Matrix,
-    Points,
-    Reals,
-    Vector,
-    Weight,
-)
+from jaxbandit._types import Flags, Given, Matrix, Points, Reals, Vector, Weight
 from jaxbandit._xla.arithmetic import at_least, times
 from jaxbandit._xla.layout import in_memory
 from jaxbandit.sets._base import aligned, epsilon, refuse_infinite, slack_floor

@@ -10,18 +10,10 @@ import numpy as np
 
 from jaxbandit._arrays import is_traced, namespace, whole_number
 from jaxbandit._pytree import Module, layout
-from jaxbandit._types import (
-    AnyShape,
-    Flags,
-    Integers,
-    Profile,
-    Reals,
-    Vector,
-)
+from jaxbandit._types import AnyShape, Flags, Integers, Profile, Reals
 from jaxbandit.sets._base import ActionSet
 from jaxbandit.sets._box import Box
 from jaxbandit.sets._group import Group, merge_simplices, positions_by_label
-from jaxbandit.sets._padded_simplex import PaddedSimplex
 from jaxbandit.sets._simplex import Simplex
 
 
@@ -168,17 +160,7 @@ class Product(Module):
         return self._merged().map(lambda action_set, x: action_set.confine(x), profile)
 
     def along(self, profile: Profile) -> Profile:
-        """The part of each player's vector that lies along its set."""
-
-        def part(action_set: ActionSet, vector: Vector) -> Vector:
-            free = action_set.width > 0
-            if not isinstance(action_set, PaddedSimplex) and action_set.freedom == action_set.dim:
-                return jnp.where(free, vector, 0)
-            # Only a simplex has fewer dimensions than coordinates. Equal entries give exactly 0.
-            vector = vector - vector[0]
-            return jnp.where(free, vector - jnp.mean(vector, where=free), 0)
-
-        return self._merged().map(part, profile)
+        return self._merged().map(lambda action_set, vector: action_set.along(vector), profile)
 
     def scatter(self, normal: Profile) -> Profile:
         """Turn standard normal draws into a profile, often inside and often on the boundary."""

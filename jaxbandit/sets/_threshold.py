@@ -6,11 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxbandit._types import (
-    Flag,
-    Scalar,
-    Vector,
-)
+from jaxbandit._types import Flag, Scalar, Vector
 from jaxbandit._xla.arithmetic import computed_once
 
 # Up to here, written-out arithmetic beats a loop on CPU.
