@@ -22,7 +22,6 @@ from jaxbandit._xla.arithmetic import settled
 from jaxbandit._xla.conditional import without_branches
 from jaxbandit._xla.hoisting import Split, split
 from jaxbandit._xla.layout import in_memory
-from jaxbandit._xla.sharing import without_repeats
 
 Round = Callable[[Count, State], State]
 Extra = Callable[[Profile, Count], dict[str, Reals]]
@@ -77,7 +76,6 @@ def scan_to_stops(
 ) -> tuple[State, Any]:
     """One scan step covers the rounds up to the next stop. This does the least work."""
     chex.assert_equal_shape([segment.stops, segment.measured])
-    play = without_repeats(play)
 
     def reach(position: tuple[State, Count], stop: tuple[Count, Flag]) -> tuple[Any, Any]:
         (before, done), (t, wanted) = position, stop
