@@ -96,8 +96,8 @@ def ellipsoid(action_set: ActionSet, state: AdaptiveState, t: Scalar) -> tuple[V
 
     In a set that is far too wide the barrier dwarfs the weight, so it has to stiffen too.
     """
-    stiffness = state.stiffness * jnp.sqrt(t)
-    loosest = jnp.where(action_set.width > 0, stiffness, stiffness.max()).min()
+    stiffness, movable = state.stiffness * jnp.sqrt(t), action_set.width > 0
+    loosest = jnp.where(movable | ~movable.any(), stiffness, jnp.inf).min()
     shrink = inverse_root(1 + loosest * _FACE_REACH**-2)
     return stiffness * (shrink**2 * (1 / units(action_set) ** 2)), shrink
 
