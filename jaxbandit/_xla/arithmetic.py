@@ -1,5 +1,6 @@
 """Arithmetic written so that XLA compiles it well. None of it changes a value beyond rounding."""
 
+import math
 from typing import Any
 
 import jax.numpy as jnp
@@ -56,6 +57,14 @@ def moderate_log(x: Reals) -> Reals:
     """For x within float32's range. Only that logarithm is vectorised, so it is refined."""
     rough = jnp.log(x.astype(jnp.float32)).astype(x.dtype)
     return rough + (x * jnp.exp(-rough) - 1)
+
+
+def wave(amplitude: Reals, quarters: Reals) -> Reals:
+    """amplitude × the cosine of 0 to 4 quarter turns. A series, as XLA's is not vectorised."""
+    angle, series = (abs(quarters - 2) - 1) * (jnp.pi / 2), 0.0
+    for power in range(19, 0, -2):
+        series = 1 / math.factorial(power) - angle**2 * series
+    return computed_once(angle * series * amplitude)
 
 
 def over(x: Reals | float, divisor: Reals) -> Reals:

@@ -1,12 +1,13 @@
 """Compiler settings for CPU runs. They change speed only, and other devices get none of them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 
 from jaxbandit._xla import fallback
+from jaxbandit._xla.equations import equations
 from jaxbandit._xla.tracing import on_leaves
 
 # Numbers in a row. In shorter ones, the work that all rows could share outweighs the rest.
@@ -105,21 +106,8 @@ class Tuning(NamedTuple):
 def _is_plain(jitted: Any, leaves: list[Any]) -> bool:
     traced = jitted.trace(*leaves)
     with fallback.optional():
-        return set(_operations(traced.jaxpr.jaxpr)) <= _PLAIN_OPERATIONS
+        return all(each.primitive.name in _PLAIN_OPERATIONS for each in equations(traced.jaxpr))
     return False
-
-
-def _operations(program: Any) -> Iterator[str]:
-    from jax.extend.core import jaxprs_in_params
-
-    for equation in program.eqns:
-        yield equation.primitive.name
-        inner = list(jaxprs_in_params(equation.params))
-        if platforms := equation.params.get("branches_platforms"):  # Only one is compiled.
-            branches = zip(inner, platforms, strict=True)
-            inner = [next(branch for branch, names in branches if not names or "cpu" in names)]
-        for each in inner:
-            yield from _operations(each)
 
 
 def quick_to_compile() -> dict[str, Any]:

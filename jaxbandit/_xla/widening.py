@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxbandit._xla import fallback
+from jaxbandit._xla.equations import equations
 
 _GROWING = frozenset(
     """add cumprod cumsum dot_general integer_pow mul pow reduce_prod reduce_sum shift_left square
@@ -50,32 +51,16 @@ def may_overflow(function: Callable[..., Any], inputs: Any) -> bool:
     except TypeError:  # It is written for 32 bits alone.
         return False
     with fallback.optional():
-        grows = any(map(is_beyond_int32, traced.consts)) or _grows(traced.jaxpr)
-        return grows and not _draws(traced.jaxpr)
+        large = any(map(is_beyond_int32, traced.consts))
+        grows = large or any(map(_grows, equations(traced, _BOUNDED)))
+        # JAX cannot batch a 64-bit random draw inside a 32-bit program.
+        return grows and all(each.params.get("bit_width") != 64 for each in equations(traced))
     return False
 
 
-def _draws(program: Any) -> bool:
-    """JAX cannot batch a 64-bit random draw inside a 32-bit program."""
-    from jax.extend.core import jaxprs_in_params
-
-    return any(
-        each.params.get("bit_width") == 64 or any(map(_draws, jaxprs_in_params(each.params)))
-        for each in program.eqns
-    )
-
-
-def _grows(program: Any) -> bool:
-    from jax.extend.core import jaxprs_in_params
-
-    for equation in program.eqns:
-        name = equation.primitive.name
-        literals = [x.val for x in equation.invars if hasattr(x, "val")]
-        offset = name in ("add", "sub") and any(np.all(abs(x) < _HARMLESS_OFFSET) for x in literals)
-        whole = name in _GROWING and equation.outvars[0].aval.dtype == np.int64
-        if (whole and not offset) or any(is_beyond_int32(np.asarray(x)) for x in literals):
-            return True
-        own = equation.params.get("name") not in _BOUNDED
-        if own and any(map(_grows, jaxprs_in_params(equation.params))):
-            return True
-    return False
+def _grows(equation: Any) -> bool:
+    name = equation.primitive.name
+    literals = [x.val for x in equation.invars if hasattr(x, "val")]
+    offset = name in ("add", "sub") and any(np.all(abs(x) < _HARMLESS_OFFSET) for x in literals)
+    whole = name in _GROWING and equation.outvars[0].aval.dtype == np.int64
+    return (whole and not offset) or any(is_beyond_int32(np.asarray(x)) for x in literals)

@@ -18,6 +18,13 @@ from jaxbandit.sets._product import Product
 # pyright: reportIncompatibleMethodOverride=false, reportIncompatibleVariableOverride=false
 
 
+def checked_constants(beta: Any, bound: Any) -> dict[str, Any]:
+    return {
+        "beta": None if beta is None else real_array("beta", beta, [0], sign="non-negative"),
+        "reward_bound": None if bound is None else positive_number("reward_bound", bound),
+    }
+
+
 class UserGame(Game):
     """The sets and optional constants that the user gives along with a function."""
 
@@ -43,12 +50,8 @@ class UserGame(Game):
         return replace(self, function=function, _program=program)
 
     def _declare(self, function: Any, product: Product, beta: Any, reward_bound: Any) -> None:
-        self._set(function=function, _product=product, beta=None, reward_bound=None)
+        self._set(function=function, _product=product, **checked_constants(beta, reward_bound))
         self._set(**vars(self._retraced()) | {"function": function})
-        if beta is not None:
-            self._set(beta=real_array("beta", beta, [0], sign="non-negative"))
-        if reward_bound is not None:
-            self._set(reward_bound=positive_number("reward_bound", reward_bound))
 
     @property
     def sets(self) -> Product:

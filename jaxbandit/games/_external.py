@@ -9,12 +9,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxbandit._arrays import is_traced, one_or_each, positive_number, real_array
+from jaxbandit._arrays import is_traced, one_or_each
 from jaxbandit._pytree import leaf, static
 from jaxbandit._random import Draws
 from jaxbandit._types import OneOrEach, PerPlayer, Play, Profile, Scalar
 from jaxbandit._xla.callbacks import call_python
 from jaxbandit.games._base import Game
+from jaxbandit.games._custom import checked_constants
 from jaxbandit.sets import ActionSet
 from jaxbandit.sets._product import Product
 
@@ -132,13 +133,12 @@ class External(Game):
     ) -> None:
         if not callable(rewards):
             raise TypeError(f"rewards must be a function, but is {rewards!r:.60}.")
-        product, bound = Product.of(action_set, players), reward_bound
+        product = Product.of(action_set, players)
         self._set(
             _caller=Caller(rewards, bool(batched)),
             _product=product,
-            beta=None if beta is None else real_array("beta", beta, [0], sign="non-negative"),
             weights=one_or_each("weights", weights, product.players),
-            reward_bound=None if bound is None else positive_number("reward_bound", bound),
+            **checked_constants(beta, reward_bound),
         )
 
     def __repr__(self) -> str:

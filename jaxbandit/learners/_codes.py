@@ -4,13 +4,12 @@ With n places, a block has n + 1 coded rounds, one that repeats the first, and o
 each round by which a reward can be late. With the total revealed, `_pairs` fills the coded rounds.
 """
 
-import math
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 
 from jaxbandit._types import Count, Direction
-from jaxbandit._xla.arithmetic import computed_once
+from jaxbandit._xla.arithmetic import wave
 from jaxbandit.learners._base import Player, Round
 
 
@@ -52,15 +51,7 @@ def code(player: Player, now: Round) -> Direction:
     steps = (places * (2 * row + 1) % (4 * length)).astype(now.t.dtype)
     # Second-order terms keep their sign when the codes change theirs, so two blocks cancel them.
     sign = jnp.where(slot > length, 0, 1 - 2 * (block & 1)).astype(now.t.dtype)
-    return now.fixed_signs * computed_once(_cosine(steps * (1 / length)) * (sign / freedom**0.5))
-
-
-def _cosine(quarters: Direction) -> Direction:
-    """Of 0 to 4 quarter turns, by a series, since XLA does not vectorise `cos` on a CPU."""
-    angle, series = (abs(quarters - 2) - 1) * (jnp.pi / 2), 0.0
-    for power in range(19, 0, -2):
-        series = 1 / math.factorial(power) - angle**2 * series
-    return angle * series
+    return now.fixed_signs * wave(sign / freedom**0.5, steps * (1 / length))
 
 
 def energy(player: Player) -> float:

@@ -1,0 +1,18 @@
+"""The operations of a traced program, at every depth."""
+
+from collections.abc import Iterator
+from typing import Any
+
+
+def equations(program: Any, closed: frozenset[str] = frozenset()) -> Iterator[Any]:
+    """Those that a CPU would run, without the insides of the functions named in `closed`."""
+    from jax.extend.core import jaxprs_in_params
+
+    for equation in program.eqns:
+        yield equation
+        inner = list(jaxprs_in_params(equation.params))
+        if platforms := equation.params.get("branches_platforms"):  # Only one is compiled.
+            branches = zip(inner, platforms, strict=True)
+            inner = [next(branch for branch, names in branches if not names or "cpu" in names)]
+        for each in () if equation.params.get("name") in closed else inner:
+            yield from equations(each, closed)
