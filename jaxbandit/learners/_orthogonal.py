@@ -180,7 +180,10 @@ def _averaged(
     held: AdaptiveState, player: Player, t: Scalar, dual: Vector, reward: Scalar, moves: Flag
 ) -> AdaptiveState:
     climbed = climb(player.action_set, held, t, dual, reward)
-    return select(moves, climbed, climbed._replace(x=held.x, stiffness=held.stiffness))
+    # The blocks' narrow probes must not raise the stiffness's ceiling, as `Adaptive`'s own would.
+    widest = at_least(held.widest_spread, climbed.spread)
+    waiting = climbed._replace(x=held.x, stiffness=held.stiffness, widest_spread=widest)
+    return select(moves, climbed, waiting)
 
 
 def _too_short(player: Player) -> bool:

@@ -127,3 +127,15 @@ def test_live_agents_outlast_a_wild_reward_and_a_restart(tmp_path):
             agents[1].save(tmp_path / "agent.npz")
             agents[1] = jb.Agent.load(tmp_path / "agent.npz")
     np.testing.assert_allclose(x, [5 / 3, 2 / 3], atol=1e-6)
+
+
+def test_after_the_blocks_it_follows_a_drift_as_closely_as_adaptive():
+    def profit(x, t):
+        return x[:, 0] * (4 + jnp.sin(1e-4 * t) - x.sum() - np.linspace(0, 0.4, 5))
+
+    game = jb.games.Changing(profit, jb.sets.Box(0, 1), 5)
+    errors = [
+        jb.simulate(game, kind(tracking=True), 30_000, 20, record=[20_000, 30_000]).error.mean()
+        for kind in (jb.learners.Orthogonal, jb.learners.Adaptive)
+    ]
+    assert errors[0] < 1.3 * errors[1]
