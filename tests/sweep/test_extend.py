@@ -154,6 +154,7 @@ def sweep(*arguments):
         # Version 1 kept no state of a finished batch.
         ("sweep-v1", "4 runs: 1 done, 1 begun, 2 waiting.", 0),
         ("sweep-v2", "4 runs: 4 done. 100% of the rounds", 4 * 4 * 300),
+        ("sweep-v3", "4 runs: 4 done. 100% of the rounds", 4 * 4 * 300),
     ],
 )
 def test_stored_folders_open_and_extend(tmp_path, played, name, status, reused):
@@ -173,4 +174,6 @@ def test_stored_folders_open_and_extend(tmp_path, played, name, status, reused):
     assert played() == 6 * 4 * 400 - reused
     assert json.loads((folder / "sweep.json").read_text())["format_version"] == 3
     sweep(file, "--folder", tmp_path / "fresh")
-    pd.testing.assert_frame_equal(*map(jb.load_curves, (folder, tmp_path / "fresh")), rtol=1e-8)
+    curves = map(jb.load_curves, (folder, tmp_path / "fresh"))
+    radius = 1e-6 if "orthogonal" in text else 1e-8  # Rounding moves its play by a probe's radius.
+    pd.testing.assert_frame_equal(*curves, rtol=1e-8, atol=radius)
