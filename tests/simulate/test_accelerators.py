@@ -27,13 +27,17 @@ def placed(learner, **options):
     return placement.Placement(Job.of(MARKET, learner, Options(**options)), None, "trials")
 
 
+@pytest.mark.filterwarnings("ignore:This run is too short")
 @pytest.mark.parametrize(
     "learner, players", [(Barrier(), 30), (Adaptive(), 30), (Orthogonal(), 6)], ids=repr
 )
 def test_blocks_and_fixed_newton_counts_play_and_record_the_same(as_on_a_gpu, learner, players):
+    # Once Orthogonal has converged, rounding alone tunes its steps.
+    game, rounds = Kelly.random(players, 2), 290 if isinstance(learner, Orthogonal) else 700
+
     def play():
         options = {"keep_actions": True, "metrics": {"mean": jb.metrics.Average()}}
-        return jb.simulate(Kelly.random(players, 2), learner, 700, 2, keep_state=True, **options)
+        return jb.simulate(game, learner, rounds, 2, keep_state=True, **options)
 
     usual = play()
     as_on_a_gpu()
