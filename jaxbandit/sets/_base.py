@@ -148,10 +148,6 @@ class ActionSet(Module, abc.ABC):
         """The length of a random direction."""
         return self.freedom
 
-    def along(self, vector: Vector) -> Vector:
-        """The part of a vector that lies along the set."""
-        return jnp.where(self.width > 0, vector, 0)
-
     def tangent(self, direction: Direction) -> Vector:
         """Turn a unit vector of `freedom` entries into a unit vector along the set."""
         return direction

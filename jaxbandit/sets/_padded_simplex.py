@@ -10,7 +10,6 @@ from jaxbandit._xla.arithmetic import computed_once, inverse_root, over
 from jaxbandit.sets._base import ActionSet, epsilon
 from jaxbandit.sets._curvature import DiagonalOnPlane
 from jaxbandit.sets._scaled_steps import with_total
-from jaxbandit.sets._simplex import without_mean
 from jaxbandit.sets._threshold import threshold
 
 
@@ -77,9 +76,6 @@ class PaddedSimplex(ActionSet):
     @property
     def direction_size(self) -> int:
         return self.dim - 1
-
-    def along(self, vector: Vector) -> Vector:
-        return without_mean(vector, self._used)
 
     def tangent(self, direction: Direction) -> Vector:
         return _orthogonal_to(self.width, direction, self.size)

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxbandit._arrays import is_traced, namespace, whole_number
 from jaxbandit._pytree import Module, layout
-from jaxbandit._types import AnyShape, Flags, Integers, Profile, Reals
+from jaxbandit._types import AnyShape, Flags, Integers, Profile, Reals, Vector
 from jaxbandit.sets._base import ActionSet
 from jaxbandit.sets._box import Box
 from jaxbandit.sets._group import Group, merge_simplices, positions_by_label
@@ -160,7 +160,17 @@ class Product(Module):
         return self._merged().map(lambda action_set, x: action_set.confine(x), profile)
 
     def along(self, profile: Profile) -> Profile:
-        return self._merged().map(lambda action_set, vector: action_set.along(vector), profile)
+        """The part of each player's vector that lies along its set."""
+
+        def part(action_set: ActionSet, vector: Vector) -> Vector:
+            free = action_set.width > 0
+            if action_set.direction_size == action_set.dim:
+                return jnp.where(free, vector, 0)
+            # Only a simplex has fewer dimensions than coordinates. Equal entries give exactly 0.
+            vector = vector - vector[0]
+            return jnp.where(free, vector - jnp.mean(vector, where=free), 0)
+
+        return self._merged().map(part, profile)
 
     def scatter(self, normal: Profile) -> Profile:
         """Turn standard normal draws into a profile, often inside and often on the boundary."""

@@ -82,13 +82,5 @@ class Simplex(ActionSet):
         total = x.sum(axis=-1, keepdims=True)
         return x / namespace(x).where(abs(total - 1) < 1e-6, total, 1)
 
-    def along(self, vector: Vector) -> Vector:
-        return without_mean(vector, self.width > 0)
-
     def tangent(self, direction: Direction) -> Vector:
         return orthogonal_to(jnp.ones(self.dim, direction.dtype), direction)
-
-
-def without_mean(vector: Vector, used: Flags) -> Vector:
-    vector = vector - vector[0]  # Equal entries then give exactly 0.
-    return jnp.where(used, vector - jnp.mean(vector, where=used), 0)
