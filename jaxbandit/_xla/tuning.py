@@ -106,7 +106,8 @@ class Tuning(NamedTuple):
 def _is_plain(jitted: Any, leaves: list[Any]) -> bool:
     traced = jitted.trace(*leaves)
     with fallback.optional():
-        return all(each.primitive.name in _PLAIN_OPERATIONS for each in equations(traced.jaxpr))
+        names = {each.primitive.name for each in equations(traced.jaxpr, on_cpu=True)}
+        return names <= _PLAIN_OPERATIONS
     return False
 
 
