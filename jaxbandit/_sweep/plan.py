@@ -16,10 +16,10 @@ from jaxbandit._simulate.job import DEFAULT_TRIALS, Job
 from jaxbandit._sweep import memory
 from jaxbandit._sweep.calls import make
 from jaxbandit._sweep.jobs import SharedGames, shortened
+from jaxbandit._sweep.manifest import FORMAT_VERSION
 from jaxbandit._sweep.spec import Cell, SweepSpec
 from jaxbandit._xla.host import on_host
 
-_LAST_CORRECTION = 3  # The version of the format since which no rule has changed.
 _KEPT_GAMES = 0.1  # Of the budget: enough for those that are slow to build, which are seldom large.
 
 
@@ -134,7 +134,7 @@ class Plan:
         def is_corrected(part: Any) -> bool:
             return getattr(part, "_rule_since", 1) > version
 
-        learner = self.spec.learner(task.learner, task.cell) if version < _LAST_CORRECTION else None
+        learner = self.spec.learner(task.learner, task.cell) if version < FORMAT_VERSION else None
         return any(map(is_corrected, jax.tree.leaves(learner, is_corrected)))
 
     def _build(self, task: Task, sample: bool = False) -> tuple[Job, SharedGames]:
