@@ -32,20 +32,22 @@ def placed(learner, **options):
     "learner, players", [(Barrier(), 30), (Adaptive(), 30), (Orthogonal(), 6)], ids=repr
 )
 def test_blocks_and_fixed_newton_counts_play_and_record_the_same(as_on_a_gpu, learner, players):
-    # Once Orthogonal has converged, rounding alone tunes its steps.
-    game, rounds = Kelly.random(players, 2), 290 if isinstance(learner, Orthogonal) else 700
+    # Once Orthogonal has converged, rounding alone tunes its steps, so states are taken earlier.
+    state_round = 290 if isinstance(learner, Orthogonal) else 700
 
     def play():
+        game = Kelly.random(players, 2)
         options = {"keep_actions": True, "metrics": {"mean": jb.metrics.Average()}}
-        return jb.simulate(game, learner, rounds, 2, keep_state=True, **options)
+        whole = jb.simulate(game, learner, 700, 2, **options)
+        return whole, jb.simulate(game, learner, state_round, 2, keep_state=True, **options).state
 
-    usual = play()
+    usual, usual_state = play()
     as_on_a_gpu()
-    blocked = play()
+    blocked, blocked_state = play()
     np.testing.assert_allclose(blocked.played, usual.played, atol=1e-7)
     np.testing.assert_allclose(blocked.metrics["mean"], usual.metrics["mean"], atol=1e-7)
-    for name in usual.state:  # Adaptive's memory shows that its reviews came in the same rounds.
-        np.testing.assert_allclose(blocked.state[name], usual.state[name], 1e-5, 1e-7)
+    for name in usual_state:  # Adaptive's memory shows that its reviews came in the same rounds.
+        np.testing.assert_allclose(blocked_state[name], usual_state[name], 1e-5, 1e-7)
 
 
 def test_hazan_levy_looks_further_back_only_if_updates_can_be_missed():
